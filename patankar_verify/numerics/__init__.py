@@ -1,0 +1,1 @@
+"""Systems, arithmetic, the stage solve and exact solutions."""

@@ -1,0 +1,72 @@
+"""Programs on float64 batches, over the whole range of float64."""
+
+import numpy as np
+
+from patankar_verify.numerics import engine
+from patankar_verify.numerics.arithmetic import FLOAT, WIDE, Arithmetic, Floats, Mask
+from patankar_verify.numerics.program import Program
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.system import System
+
+ZERO = 1e-300
+"""What a component that is exactly zero is replaced with, as the weights divide by it."""
+
+# A flux that underflows is off by 1e-323 at most. With every stage and weight above SAFE_LOW,
+# and masses and Δt below SAFE_HIGH, that changes no component by more than 1e-43 of itself.
+SAFE_LOW = 1e-110
+SAFE_HIGH = 1e30
+_CACHE_SIZED = 100_000
+
+
+def lifted(u: Floats) -> Floats:
+    return np.where(u == 0, ZERO, u)
+
+
+def _safe(trace: engine.Trace, dt: Floats) -> Mask:
+    sizes = np.abs(np.concatenate(trace.states))
+    ends = np.maximum(trace.states[0], np.abs(trace.states[-1])).max(axis=0)
+    return (
+        (sizes.min(axis=0) >= SAFE_LOW)
+        & (sizes.max(axis=0) < np.inf)
+        & (np.maximum(ends, dt) <= SAFE_HIGH)
+    )
+
+
+def _run(program: Program, arithmetic: Arithmetic, cases: Cases, with_kappa: bool) -> engine.Trace:
+    u = np.ascontiguousarray(lifted(cases.u).T)
+    t, u, dt = (arithmetic.array(x) for x in (cases.t, u, cases.dt))
+    return engine.run(program, arithmetic, cases.system, t, u, dt, with_kappa=with_kappa)
+
+
+def _chunks(program: Program, cases: Cases, chosen: Mask) -> list[np.ndarray]:
+    width = max(map(len, engine.groups(program)))
+    length = max(64, _CACHE_SIZED // (width * (cases.system.size + 1) ** 2))
+    indices = np.flatnonzero(chosen)
+    return [indices[start : start + length] for start in range(0, len(indices), length)]
+
+
+def step(
+    program: Program, cases: Cases, *, with_kappa: bool = False, wide: bool = False
+) -> tuple[Floats, Floats]:
+    """The result and κ of each case: in float64 where that is safe, and else in wide float64."""
+    states, kappa = np.empty_like(cases.u), np.ones(len(cases))
+    left = np.ones(len(cases), dtype=bool)
+    with np.errstate(all="ignore"):
+        plain = ~left if wide else np.abs(cases.u).min(axis=1) >= SAFE_LOW
+        for chunk in _chunks(program, cases, plain):
+            trace = _run(program, FLOAT, cases[chunk], with_kappa)
+            states[chunk], kappa[chunk] = trace.states[-1].T, trace.kappa
+            left[chunk] = ~_safe(trace, cases.dt[chunk])
+        for chunk in _chunks(program, cases, left):
+            trace = _run(program, WIDE, cases[chunk], with_kappa)
+            states[chunk], kappa[chunk] = trace.states[-1].rounded().T, trace.kappa
+    return states, kappa
+
+
+def march(program: Program, system: System, t: Floats, u: Floats, steps: Floats) -> Floats:
+    """The states after each row of `steps`, of shape (steps, cases, size)."""
+    path = np.empty((len(steps), *u.shape))
+    for k, dt in enumerate(steps):
+        path[k] = u = step(program, Cases(system, t, u, dt))[0]
+        t = t + dt
+    return path

@@ -1,0 +1,100 @@
+"""Solutions that do not come from any scheme."""
+
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Array, Floats, PreciseArithmetic, precise
+from patankar_verify.numerics.network import Flux, Network
+from patankar_verify.numerics.system import System
+
+
+def two_species_solution(a: Any, b: Any, u: Any, t: Any) -> Floats:
+    """The two-species system after time t, with each component accurate to its own size."""
+    u = np.asarray(u, dtype=np.float64)
+    decay = -(a + b) * np.asarray(t, dtype=np.float64)[..., None]
+    steady = u.sum(axis=-1, keepdims=True) * np.array([b, a]) / (a + b)
+    return u * np.exp(decay) - steady * np.expm1(decay)
+
+
+class _FluxSeries:
+    """The Taylor coefficients of a flux, one at a time, as those of the state become known."""
+
+    def __init__(self, arithmetic: PreciseArithmetic, flux: Flux, t: Any, state: list[Any]):
+        number = arithmetic.number
+        self.dot = arithmetic.context.fdot
+        self.rate, self.saturation = number(flux.rate), number(flux.saturation)
+        self.growth, self.damping, self.t = number(flux.growth), number(flux.damping), t
+        self.factors = [state[i] for i in flux.reactants]
+        self.products: list[list[Any]] = [[] for _ in self.factors[1:]]
+        self.saturated: list[Any] = []
+        self.timed: list[Any] = []
+
+    def next(self) -> Any:
+        k = len(self.timed)
+        series = self.factors[0] if self.factors else [int(i == 0) for i in range(k + 1)]
+        for product, factor in zip(self.products, self.factors[1:], strict=True):
+            product.append(self.dot(series, factor[::-1]))
+            series = product
+        value = series[k]
+        if self.saturation:
+            donor = self.factors[0]
+            known = self.dot(self.saturated, donor[:0:-1])
+            value = (value - self.saturation * known) / (1 + self.saturation * donor[0])
+        self.saturated.append(value)
+        if self.growth != self.damping:
+            value = value * (1 + self.growth * self.t)
+            if k:
+                value += self.growth * self.saturated[k - 1] - self.damping * self.timed[k - 1]
+            value /= 1 + self.damping * self.t
+        self.timed.append(value)
+        return self.rate * value
+
+
+def taylor_coefficients(system: Network, t: float, u: Floats, degree: int, bits: int) -> Array:
+    """`c[k]` with `u(t + h) = Σ c[k]·h^k`, for t ≥ 0, of shape (degree + 1, size) in mpmath."""
+    arithmetic = precise(bits)
+    state = [[component] for component in arithmetic.array(u)]
+    series = [_FluxSeries(arithmetic, f, arithmetic.number(t), state) for f in system.fluxes]
+    for k in range(1, degree + 1):
+        change = arithmetic.zeros((system.size,))
+        for flux, terms in zip(system.fluxes, series, strict=True):
+            value = terms.next()
+            if flux.receiver is not None:
+                change[flux.receiver] += value
+            if flux.donor is not None:
+                change[flux.donor] -= value
+        for component, coefficient in zip(state, change, strict=True):
+            component.append(coefficient / k)
+    return np.array(state, dtype=object).T
+
+
+def linear_steady_state(system: Network, mass: float) -> Floats:
+    """The steady state of an irreducible, conservative linear system, from mpmath's LU."""
+    context = precise(200).context
+    matrix = context.zeros(system.size)
+    for flux in system.fluxes:
+        matrix[flux.receiver, flux.donor] += flux.rate
+        matrix[flux.donor, flux.donor] -= flux.rate
+    matrix[0, :] = context.ones(1, system.size)
+    totals = context.matrix([mass] + [0] * (system.size - 1))
+    return np.array([float(x) for x in context.lu_solve(matrix, totals)])
+
+
+def reference_solution(system: System, u: Floats, times: Floats, rtol: float = 1e-12) -> Floats:
+    """The solution at `times`, of which the first is the start, from LSODA."""
+    from scipy.integrate import odeint
+
+    states, report = odeint(
+        system.rhs,
+        u,
+        times,
+        tfirst=True,
+        rtol=rtol,
+        atol=rtol * 1e-12 * np.sum(u),
+        mxstep=200_000,
+        full_output=True,
+    )
+    if len(times) > 1 and report["message"] != "Integration successful.":
+        raise ArithmeticError(f"no reference solution: {report['message']}")
+    return states

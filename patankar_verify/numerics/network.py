@@ -1,0 +1,281 @@
+"""Systems given as data, so that they can be saved, simplified and evaluated in any arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patankar_verify.numerics.arithmetic import FLOAT, Arithmetic, Array, Floats, Indices
+from patankar_verify.numerics.system import System
+
+
+@dataclass(frozen=True)
+class Flux:
+    """`rate · Π u[reactants] / (1 + saturation·u[donor]) · (1 + growth·|t|) / (1 + damping·|t|)`.
+
+    A source has no donor and a sink no receiver. The donor is the first of the reactants.
+    """
+
+    donor: int | None
+    receiver: int | None
+    rate: float
+    reactants: tuple[int, ...]
+    saturation: float = 0.0
+    growth: float = 0.0
+    damping: float = 0.0
+
+    @property
+    def timed(self) -> bool:
+        return self.growth != self.damping
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.saturation != 0 or len(self.reactants) > (self.donor is not None)
+
+    def formula(self) -> str:
+        """Python source in `t` and `u`, with the operations in the order of the evaluation."""
+        text = " * ".join([repr(float(self.rate)), *(f"u[{i}]" for i in self.reactants)])
+        if self.saturation:
+            text += f" / (u[{self.donor}] * {float(self.saturation)!r} + 1)"
+        if self.timed:
+            rise, fall = (f"(abs(t) * {float(x)!r} + 1)" for x in (self.growth, self.damping))
+            text += f" * ({rise} / {fall})"
+        return text
+
+
+def flux(donor: int | None, receiver: int | None, rate: float, *others: int, **form: float) -> Flux:
+    """A flux proportional to its donor, if it has one, and to the `others`."""
+    return Flux(donor, receiver, rate, (*(() if donor is None else (donor,)), *others), **form)
+
+
+class Table(NamedTuple):
+    """Fluxes as arrays. Index `size` is the outside world, and as a reactant the number 1."""
+
+    receivers: Indices
+    donors: Indices
+    reactants: Indices
+    parameters: Array
+    """Rows: rate, saturation, growth, damping."""
+    saturating: bool
+    timed: bool
+
+
+class Network(System):
+    """A system that is a list of fluxes."""
+
+    def __init__(self, size: int, fluxes: Iterable[Flux]) -> None:
+        self.size = size
+        self.fluxes = tuple(fluxes)
+        self._has_source = any(f.donor is None for f in self.fluxes)
+        self._has_sink = any(f.receiver is None for f in self.fluxes)
+        self._parameters: dict[Arithmetic, Array] = {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and (self.size, self.fluxes) == (other.size, other.fluxes)
+
+    def __hash__(self) -> int:
+        return hash((self.size, self.fluxes))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (self.size, self.fluxes)
+
+    def __repr__(self) -> str:
+        def total(receiver: int | None, donor: int | None) -> str:
+            found = [f for f in self.fluxes if (f.receiver, f.donor) == (receiver, donor)]
+            return " + ".join(f.formula() for f in found) or "0"
+
+        def row(entries: Iterable[str]) -> str:
+            return f"[{', '.join(entries)}]"
+
+        species = range(self.size)
+        terms = {"production": row(row(total(i, j) for j in species) for i in species)}
+        if self._has_source:
+            terms["source"] = row(total(i, None) for i in species)
+        if self._has_sink:
+            terms["sink"] = row(total(None, j) for j in species)
+        functions = ", ".join(f"{name}=lambda t, u: {body}" for name, body in terms.items())
+        return f"System(size={self.size}, {functions})"
+
+    def to_json(self) -> dict[str, Any]:
+        fluxes = [{**asdict(f), "reactants": list(f.reactants)} for f in self.fluxes]
+        return {"size": self.size, "fluxes": fluxes}
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> Network:
+        fluxes = [Flux(**{**f, "reactants": tuple(f["reactants"])}) for f in data["fluxes"]]
+        return Network(data["size"], fluxes)
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """Which of `sources`, `sinks`, `time` and `nonlinear` the system has."""
+        present = {
+            "sources": self._has_source,
+            "sinks": self._has_sink,
+            "time": any(f.timed for f in self.fluxes),
+            "nonlinear": any(f.nonlinear for f in self.fluxes),
+        }
+        return frozenset(name for name, there in present.items() if there)
+
+    def loss_rate(self, mass: Any = 1.0) -> Any:
+        """L: a bound on the loss per unit mass and time, over all states of this total mass.
+
+        A source counts as its rate over the mass, so that a system of sources has a time scale.
+        """
+        mass = np.asarray(mass, dtype=np.float64)
+        return (self._loss_polynomials @ np.power.outer(mass, np.arange(-1.0, 4)).T).max(axis=0)
+
+    @cached_property
+    def _loss_polynomials(self) -> Floats:
+        polynomials = np.zeros((self.size + 1, 5))
+        for f in self.fluxes:
+            peak = max(1, f.growth / f.damping) if f.damping else 1
+            polynomials[self.size if f.donor is None else f.donor, len(f.reactants)] += (
+                f.rate * peak
+            )
+        return polynomials
+
+    def rescaled(self, mass: float = 1.0, time: float = 1.0) -> Network:
+        """The system that `mass·u(t/time)` solves."""
+        return Network(
+            self.size,
+            (
+                replace(
+                    f,
+                    rate=f.rate * mass ** (1 - len(f.reactants)) / time,
+                    saturation=f.saturation / mass,
+                    growth=f.growth / time,
+                    damping=f.damping / time,
+                )
+                for f in self.fluxes
+            ),
+        )
+
+    def relabelled(self, labels: Sequence[int | None], size: int) -> Network:
+        """Species i becomes `labels[i]`. With None it goes, and so does each flux that names it."""
+        moved: dict[int | None, Any] = {None: None, **dict(enumerate(labels))}
+        return Network(
+            size,
+            (
+                replace(
+                    f,
+                    donor=moved[f.donor],
+                    receiver=moved[f.receiver],
+                    reactants=tuple(moved[i] for i in f.reactants),
+                )
+                for f in self.fluxes
+                if all(i is None or moved[i] is not None for i in (f.receiver, *f.reactants))
+            ),
+        )
+
+    def _tabulated(self, fluxes: Sequence[Flux]) -> Table:
+        n = self.size
+        depth = max((len(f.reactants) for f in fluxes), default=0) or 1
+        padded = [[*f.reactants, *[n] * depth][:depth] for f in fluxes]
+        parameters = [(f.rate, f.saturation, f.growth, f.damping) for f in fluxes]
+        return Table(
+            np.array([n if f.receiver is None else f.receiver for f in fluxes], dtype=np.intp),
+            np.array([n if f.donor is None else f.donor for f in fluxes], dtype=np.intp),
+            np.array(padded, dtype=np.intp).reshape(-1, depth).T.copy(),
+            np.array(parameters, dtype=object).reshape(-1, 4).T.copy(),
+            any(f.saturation for f in fluxes),
+            any(f.timed for f in fluxes),
+        )
+
+    @cached_property
+    def table(self) -> Table:
+        return self._tabulated(self.fluxes)
+
+    @cached_property
+    def edge_of_flux(self) -> Indices:
+        """For each flux, its place in `_edges`, which several fluxes may share."""
+        places = self.table.receivers * (self.size + 1) + self.table.donors
+        return np.unique(places, return_inverse=True)[1]
+
+    @cached_property
+    def _layers(self) -> list[Indices]:
+        """The first flux of each edge, then the second of each edge that has one, and so on."""
+        layers, left = [], np.arange(len(self.fluxes))
+        while not layers or left.size:
+            first = np.unique(self.edge_of_flux[left], return_index=True)[1]
+            layers.append(left[first])
+            left = np.delete(left, first)
+        return layers
+
+    @cached_property
+    def _edges(self) -> tuple[Indices, Indices]:
+        return self.table.receivers[self._layers[0]], self.table.donors[self._layers[0]]
+
+    def flux_values(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
+        """Each flux, of shape (fluxes, cases), for u of shape (size, cases)."""
+        if arithmetic not in self._parameters:
+            self._parameters[arithmetic] = arithmetic.array(self.table.parameters[:, :, None])
+        extended = arithmetic.concatenate([u, arithmetic.zeros((1, u.shape[1])) + 1], 0)
+        return _values(self.table, self._parameters[arithmetic], t, extended)
+
+    def _flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
+        values = self.flux_values(arithmetic, t, u)
+        flows = values[self._layers[0]]
+        for layer in self._layers[1:]:
+            edges = self.edge_of_flux[layer]
+            flows[edges] = flows[edges] + values[layer]
+        return flows
+
+    @cached_property
+    def _parts(self) -> dict[str, tuple[Table, tuple[Floats, ...], Indices]]:
+        """For each term: its fluxes, their parameters, and their places in the flat result."""
+        kinds: dict[str, list[Flux]] = {"production": [], "source": [], "sink": []}
+        for f in self.fluxes:
+            kind = "source" if f.donor is None else "sink" if f.receiver is None else "production"
+            kinds[kind].append(f)
+        parts = {}
+        for kind, fluxes in kinds.items():
+            table = self._tabulated(fluxes)
+            places = {
+                "production": table.receivers * self.size + table.donors,
+                "source": table.receivers,
+                "sink": table.donors,
+            }[kind]
+            parts[kind] = table, tuple(FLOAT.array(table.parameters)), places
+        return parts
+
+    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Floats:
+        table, parameters, places = self._parts[name]
+        state, n = np.asarray(u, dtype=np.float64), self.size
+        if state.shape[-1:] != (n,):
+            raise ValueError(f"u has shape {state.shape}, and the system has {n} species")
+        shape = (*state.shape[:-1], n, n) if name == "production" else state.shape
+        if not places.size:
+            return np.zeros(shape)
+        length = n * n if name == "production" else n
+        if state.ndim == 1:
+            values = _values(table, parameters, t, np.concatenate((state, _ONE)))
+            return np.bincount(places, values, length).reshape(shape)
+        extended = np.vstack([state.T, np.ones(len(state))])
+        values = _values(table, [p[:, None] for p in parameters], np.asarray(t), extended)
+        spread = places[:, None] + length * np.arange(len(state))
+        return np.bincount(spread.ravel(), values.ravel(), length * len(state)).reshape(shape)
+
+
+_ONE = np.ones(1)
+
+
+def _values(table: Table, parameters: Array, t: Array, extended: Array) -> Array:
+    values = parameters[0]
+    for reactants in table.reactants:
+        values = values * extended[reactants]
+    if table.saturating:
+        values = values / (extended[table.donors] * parameters[1] + 1)
+    if table.timed:
+        age = abs(t)
+        values = values * ((parameters[2] * age + 1) / (parameters[3] * age + 1))
+    return values
+
+
+def two_species(a: float, b: float) -> Network:
+    """`u1' = −a·u1 + b·u2 = −u2'`."""
+    return Network(2, [flux(0, 1, a), flux(1, 0, b)])

@@ -1,0 +1,101 @@
+"""Cases, and what it means to be able to step them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patankar_verify.numerics.arithmetic import Array, Floats, PreciseArithmetic
+from patankar_verify.numerics.system import System
+
+
+@dataclass(frozen=True)
+class Cases:
+    """One system, and a time, a state and a step for each case. `u` has shape (cases, size)."""
+
+    system: System
+    t: Floats
+    u: Floats
+    dt: Floats
+
+    @staticmethod
+    def of(system: System, t: ArrayLike, u: ArrayLike, dt: ArrayLike) -> Cases:
+        """Cases from values that broadcast against each other."""
+        states = np.atleast_2d(np.asarray(u, dtype=np.float64))
+        times, steps, _ = np.broadcast_arrays(t, dt, states[:, 0])
+        states = np.broadcast_to(states, (len(steps), system.size))
+        return Cases(system, times.astype(np.float64), states.copy(), steps.astype(np.float64))
+
+    def __len__(self) -> int:
+        return len(self.dt)
+
+    def __getitem__(self, index: Any) -> Cases:
+        if isinstance(index, int | np.integer):
+            index = [index]
+        return replace(self, t=self.t[index], u=self.u[index], dt=self.dt[index])
+
+    @property
+    def mass(self) -> Floats:
+        return self.u @ np.ones(self.system.size)
+
+
+@dataclass(frozen=True)
+class Run:
+    """States of shape (steps, cases, size).
+
+    Where a call raised or returned something that is no state, `faults` says so, and the states of
+    that case are NaN from there on.
+    """
+
+    path: Floats
+    faults: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def states(self) -> Floats:
+        return self.path[-1]
+
+
+class Stepper(Protocol):
+    """Anything that can step: a reference scheme or an implementation under test."""
+
+    @property
+    def roundoff(self) -> float: ...
+
+    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+        """From each row of u, take the steps in the matching column of `steps`."""
+
+
+@runtime_checkable
+class PreciseStepper(Stepper, Protocol):
+    """A stepper that can also work in mpmath."""
+
+    @property
+    def coefficient_error(self) -> float: ...
+
+    def precise_step(
+        self, arithmetic: PreciseArithmetic, system: System, t: Array, u: Array, dt: Array
+    ) -> Array: ...
+
+    def precise_states(self, cases: Cases, bits: int = ...) -> Floats: ...
+
+
+class SubjectLostError(Exception):
+    """The subject hung or died on this case, which ends the batch."""
+
+    def __init__(self, message: str, case: Cases) -> None:
+        super().__init__(message)
+        self.case = case
+
+
+def advance(stepper: Stepper, cases: Cases) -> Run:
+    """One step of each case."""
+    return repeat(stepper, cases, 1)
+
+
+def repeat(stepper: Stepper, cases: Cases, count: int) -> Run:
+    """`count` equal steps of each case."""
+    steps = np.broadcast_to(cases.dt, (count, len(cases)))
+    return stepper.march(cases.system, cases.t, cases.u, steps)

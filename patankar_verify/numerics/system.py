@@ -1,0 +1,117 @@
+"""A production–destruction system, given by functions."""
+
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import mpmath
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patankar_verify.numerics.arithmetic import (
+    Arithmetic,
+    Array,
+    Floats,
+    Indices,
+    PreciseArithmetic,
+    to_mpf,
+)
+from patankar_verify.numerics.errors import UsageError
+
+Term: TypeAlias = Callable[[Any, Any], Any]
+
+
+class System:
+    """`u_i' = Σ_j (P_ij − P_ji) + source_i − sink_i`, with all terms non-negative.
+
+    `production(t, u)` gives P, whose entry `[i, j]` is the flux from j into i and whose diagonal
+    is zero. A flux out of j, and the sink of j, vanish with `u_j`.
+
+    The methods take one state, or a batch of shape (cells, size) with one time or a time per
+    cell. They return new float64 arrays, which the caller may change.
+    """
+
+    def __init__(
+        self, size: int, production: Term, source: Term | None = None, sink: Term | None = None
+    ) -> None:
+        if not isinstance(size, Integral) or size < 1:
+            raise UsageError(f"size must be a positive integer, not {size!r}")
+        self.size = int(size)
+        self._functions = {"production": production, "source": source, "sink": sink}
+        for name, function in self._functions.items():
+            if not callable(function) and (function is not None or name == "production"):
+                raise UsageError(f"{name} must be a function of (t, u), not {function!r}")
+        self._has_source = source is not None
+        self._has_sink = sink is not None
+
+    @property
+    def conservative(self) -> bool:
+        """Whether there is neither a source nor a sink."""
+        return not (self._has_source or self._has_sink)
+
+    def production(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        return self._evaluate("production", t, u)
+
+    def destruction(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        return self.production(t, u).swapaxes(-1, -2).copy()
+
+    def source(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        return self._evaluate("source", t, u)
+
+    def sink(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        return self._evaluate("sink", t, u)
+
+    def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        matrix = self.production(t, u)
+        return matrix.sum(axis=-1) - matrix.sum(axis=-2) + self.source(t, u) - self.sink(t, u)
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        return (self.size, self.size) if name == "production" else (self.size,)
+
+    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Floats:
+        state = np.array(u, dtype=np.float64)
+        if state.ndim == 2:
+            times = np.broadcast_to(t, len(state))
+            rows = [self._call(name, float(s), y) for s, y in zip(times, state, strict=True)]
+            return np.array(rows)
+        return self._call(name, t, state)
+
+    def _call(self, name: str, t: Any, u: Any) -> Any:
+        function, shape = self._functions[name], self._shape(name)
+        if function is None:
+            return np.zeros(shape, dtype=u.dtype)
+        values = np.array(function(t, u), dtype=u.dtype)
+        if values.shape != shape:
+            raise UsageError(f"{name}(t, u) has shape {values.shape}, and {shape} is needed")
+        return values
+
+    @cached_property
+    def _edges(self) -> tuple[Indices, Indices]:
+        """The receiver and donor of every possible flux. Index `size` is the outside world."""
+        present = ~np.eye(self.size + 1, dtype=bool)
+        present[:, -1] &= self._has_source
+        present[-1, :] &= self._has_sink
+        receivers, donors = np.nonzero(present)
+        return receivers, donors
+
+    def _flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
+        """The flux along each of `_edges`, of shape (edges, cases), for u of (size, cases)."""
+        if isinstance(arithmetic, PreciseArithmetic):
+            with mpmath.workprec(arithmetic.bits):
+                return arithmetic.array(self._tabulate(to_mpf(t), to_mpf(u)))
+        return arithmetic.array(self._tabulate(arithmetic.rounded(t), arithmetic.rounded(u)))
+
+    def _tabulate(self, t: Any, u: Any) -> Any:
+        table = np.zeros((self.size + 1, self.size + 1, len(t)), dtype=u.dtype)
+        for case, (time, state) in enumerate(zip(t, u.T, strict=True)):
+            table[:-1, :-1, case] = self._call("production", time, state.copy())
+            table[:-1, -1, case] = self._call("source", time, state.copy())
+            table[-1, :-1, case] = self._call("sink", time, state.copy())
+        # A scheme without the sign rule may leave the positive states, where anything goes.
+        valid = table[:, :, (u >= 0).all(axis=0)].astype(np.float64)
+        if (valid < 0).any():
+            raise UsageError("the system gave a negative rate: all its terms must be non-negative")
+        if (np.diagonal(valid) > 0).any():
+            raise UsageError("production(t, u) needs a zero diagonal: give sources as source=")
+        return table[self._edges]

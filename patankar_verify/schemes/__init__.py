@@ -1,0 +1,1 @@
+"""Each family of schemes as data, and their names."""

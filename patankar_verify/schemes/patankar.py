@@ -1,0 +1,144 @@
+"""A Patankar-type scheme: a name for a program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.numerics import batches, engine
+from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Array, Floats, PreciseArithmetic
+from patankar_verify.numerics.program import Mix, Program, Role
+from patankar_verify.numerics.stepping import Cases, Run
+from patankar_verify.numerics.system import System
+from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity, spelled
+
+_DISTURBANCE = 2.0**-36
+_SINGLE_RANGE = 1e30
+"""What float32 holds, less the eight digits that a floor or a subnormal would disturb."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Patankar(Scheme):
+    build: Callable[[int], Program]
+    """The program, with irrational coefficients good to so many bits."""
+    coefficient_condition: float = 0.0
+    """How much computing the weights from a formula magnifies rounding. 0 if they are typed in."""
+    published_error: float = 0.0
+    exchanges_rest: bool = True
+    _programs: dict[int, Program] = field(default_factory=dict, init=False)
+
+    def program(self, bits: int = 53) -> Program:
+        bits = -(-bits // 256) * 256
+        if bits not in self._programs:
+            self._programs[bits] = replace(self.build(bits), exchanges_rest=self.exchanges_rest)
+        return self._programs[bits]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from patankar_verify.schemes.names import get_scheme
+
+        return get_scheme, (self.name,)
+
+    @property
+    def subtraction_free(self) -> bool:
+        return self.exchanges_rest
+
+    @cached_property
+    def cost(self) -> float:
+        return sum(max(1, len(stage.rates) / 6) for stage in self.program().stages)
+
+    @property
+    def coefficient_error(self) -> float:
+        return self.published_error
+
+    def coefficient_rounding(self, roundoff: float) -> float:
+        # Beyond 1e-9, weights are inaccurate rather than rounded.
+        computed = min(ROUNDOFF * self.coefficient_condition, 1e-9)
+        return 8 * roundoff + computed
+
+    @cached_property
+    def variants(self) -> tuple[Patankar, ...]:
+        if not (self.exchanges_rest and self.program().has_negative_weights):
+            return (self,)
+        return self, replace(self, name=f"{self.name[:-1]},paper)", exchanges_rest=False)
+
+    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+        return Run(batches.march(self.program(), system, t, u, steps))
+
+    def precise_step(
+        self, arithmetic: PreciseArithmetic, system: System, t: Array, u: Array, dt: Array
+    ) -> Array:
+        u = np.where(u == 0, arithmetic.number(batches.ZERO), u)
+        return engine.run(self.program(arithmetic.bits), arithmetic, system, t, u, dt).states[-1]
+
+    def assess(self, cases: Cases) -> Assessment:
+        return Assessment(*batches.step(self.program(), cases, with_kappa=True))
+
+    def scale(self, cases: Cases, states: Floats) -> Floats:
+        return np.abs(states)
+
+    def sensitivity(self, cases: Cases, roundoff: float) -> Sensitivity:
+        random = np.random.default_rng(0)
+
+        def run(program: Program, disturb: Callable[[Array], Array] | None = None) -> engine.Trace:
+            t, u, dt = cases.t, cases.u.T, cases.dt
+            return engine.run(program, FLOAT, cases.system, t, u, dt, disturb=disturb)
+
+        def disturbed(stage: Floats) -> Floats:
+            return stage * (1 + _DISTURBANCE * random.choice([-1, 1], stage.shape))
+
+        def change(trace: engine.Trace) -> Floats:
+            return np.abs(trace.states[-1] / exact.states[-1] - 1).max(axis=0)
+
+        with np.errstate(all="ignore"):
+            exact = run(self.program())
+            noisy = [change(run(self.program(), disturbed)) for _ in range(4)]
+            rounded = [change(run(program)) for program in self._rounded_programs(roundoff)]
+            amplification = np.maximum(1, np.max(noisy, axis=0) / _DISTURBANCE)
+            if roundoff > 1e-12:
+                amplification[self._reach(exact) > _SINGLE_RANGE] = np.inf
+        return Sensitivity(amplification, np.max(rounded, axis=0))
+
+    @cached_property
+    def _rounded(self) -> dict[float, list[Program]]:
+        return {}
+
+    def _rounded_programs(self, roundoff: float) -> list[Program]:
+        """Copies with rounded coefficients. A computed weight of zero may get either sign."""
+        if roundoff not in self._rounded:
+            random, size = np.random.default_rng(0), self.coefficient_rounding(roundoff)
+
+            def rounding(sign: int) -> Callable[[Role, Fraction], Fraction]:
+                def change(role: Role, value: Fraction) -> Fraction:
+                    computed = role == "weight" and self.coefficient_condition > 0
+                    error = size * (max(abs(value), 1) if computed else abs(value))
+                    direction = sign if value == 0 else random.choice([-1, 1])
+                    return value + Fraction(float(direction * error))
+
+                return change
+
+            changes = [rounding(sign) for sign in (-1, 1, -1, 1)]
+            self._rounded[roundoff] = [self.program().with_coefficients(c) for c in changes]
+        return self._rounded[roundoff]
+
+    def _reach(self, trace: engine.Trace) -> Floats:
+        """The largest number, or reciprocal, that an implementation may form on each case."""
+        mixes = [op for op in self.program().operations if isinstance(op, Mix)]
+        exponents = [float(m.exponent) for op in mixes for m in op.monomials]
+        power = max([1.0, *(max(abs(e), abs(1 - e)) for e in exponents)])
+        states = np.abs(np.log(np.abs(np.concatenate(trace.states)))).max(axis=0)
+        flows = np.concatenate([f.reshape(-1, f.shape[-1]) for f in trace.flows])
+        logs = np.abs(np.log(np.where(flows == 0, 1, np.abs(flows))))
+        return np.exp(np.maximum(power * states, logs.max(axis=0, initial=0)))
+
+
+def member(
+    family: str, parameters: tuple[Fraction, ...], program: Program, **properties: Any
+) -> Patankar:
+    """A scheme with rational coefficients."""
+    name = f"{family}({','.join(map(spelled, parameters))})" if parameters else family
+    return Patankar(name, family, parameters, lambda bits: program, **properties)

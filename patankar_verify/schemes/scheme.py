@@ -1,0 +1,153 @@
+"""What every reference scheme can do."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patankar_verify.numerics.arithmetic import (
+    ROUNDOFF,
+    Array,
+    Floats,
+    PreciseArithmetic,
+    precise,
+    to_mpf,
+)
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.stepping import Cases, Run
+from patankar_verify.numerics.system import System
+
+
+def spelled(value: Fraction) -> str:
+    """A parameter as it stands in a name: a decimal if it has one, and else a fraction."""
+    for digits in range(18):
+        if (value * 10**digits).denominator == 1:
+            whole, part = divmod(int(abs(value) * 10**digits), 10**digits)
+            return "-" * (value < 0) + str(whole) + (f".{part:0{digits}}" if digits else "")
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The float64 result of each case, and κ, by which a plain solve magnifies rounding."""
+
+    states: Floats
+    kappa: Floats
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How far an honest implementation may be from the exact step, beyond what κ says."""
+
+    amplification: Floats
+    """By how much later stages magnify an error in an earlier one. At least 1."""
+    coefficients: Floats
+    """The relative change of the result when the coefficients are rounded."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scheme(ABC):
+    """A reference scheme. `name` and `step` are its public interface."""
+
+    name: str
+    family: str
+    parameters: tuple[Any, ...]
+
+    roundoff = ROUNDOFF
+
+    def __repr__(self) -> str:
+        return f"get_scheme({self.name!r})"
+
+    def step(
+        self, system: System, t: Any, u: ArrayLike, dt: Any, *, precision: int | None = None
+    ) -> Any:
+        """One step from the state u, or from each row of u.
+
+        With `precision`, a number of bits, the step is taken in mpmath and the result holds
+        `mpmath.mpf`. The inputs may then be fractions or decimal strings, and the system's
+        functions are called with mpmath numbers.
+        """
+        cases = self._checked(system, t, u, dt)
+        single = (np.ndim(t), np.ndim(u), np.ndim(dt)) == (0, 1, 0)
+        if precision is None:
+            states = self.march(system, cases.t, cases.u, cases.dt[None]).states
+        elif not isinstance(precision, int) or precision < 24:
+            raise UsageError(f"precision is a number of bits, 24 or more, not {precision!r}")
+        else:
+            arithmetic = precise(precision)
+            t, dt = (np.broadcast_to(arithmetic.array(x), len(cases)) for x in (t, dt))
+            start = np.broadcast_to(arithmetic.array(u), cases.u.shape)
+            states = to_mpf(self.precise_step(arithmetic, system, t, start.T, dt).T)
+        return states[0] if single else states
+
+    def _checked(self, system: System, t: Any, u: Any, dt: Any) -> Cases:
+        if not isinstance(system, System):
+            raise UsageError(f"system must be a patankar_verify.System, not {system!r}")
+        try:
+            t, u, dt = (np.asarray(x, dtype=np.float64) for x in (t, u, dt))
+        except (TypeError, ValueError) as error:
+            raise UsageError(f"t, u and dt must be numbers: {error}") from None
+        if u.ndim not in (1, 2) or u.shape[-1] != system.size:
+            raise UsageError(f"u has shape {u.shape}, and the system has {system.size} species")
+        if not all(np.isfinite(x).all() for x in (t, u, dt)):
+            raise UsageError("t, u and dt must be finite")
+        if (dt < 0).any():
+            raise UsageError("dt must not be negative")
+        if self.subtraction_free and (u < 0).any():
+            raise UsageError(f"{self.name} needs a state without negative components")
+        try:
+            return Cases.of(system, t, u, dt)
+        except ValueError:
+            raise UsageError("t and dt must be numbers, or hold one for each state") from None
+
+    def precise_states(self, cases: Cases, bits: int = 200) -> Floats:
+        """The step of each case in high precision, rounded to float64."""
+        arithmetic = precise(bits)
+        t, u, dt = (arithmetic.array(x) for x in (cases.t, cases.u.T, cases.dt))
+        return arithmetic.rounded(self.precise_step(arithmetic, cases.system, t, u, dt)).T
+
+    @property
+    @abstractmethod
+    def subtraction_free(self) -> bool:
+        """Whether each component is accurate to its own size, however ill-conditioned the case."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """The work of a step, in stage solves."""
+
+    @property
+    def coefficient_error(self) -> float:
+        """The error of the published coefficients, which no precision removes."""
+        return 0.0
+
+    def coefficient_rounding(self, roundoff: float) -> float:
+        """How far the coefficients of an honest implementation may be from the exact ones."""
+        return 8 * roundoff
+
+    @property
+    def variants(self) -> "tuple[Scheme, ...]":
+        """The schemes that an implementation of this name may follow."""
+        return (self,)
+
+    @abstractmethod
+    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run: ...
+
+    @abstractmethod
+    def precise_step(
+        self, arithmetic: PreciseArithmetic, system: System, t: Array, u: Array, dt: Array
+    ) -> Array:
+        """One step in mpmath, from u of shape (size, cases)."""
+
+    @abstractmethod
+    def assess(self, cases: Cases) -> Assessment: ...
+
+    @abstractmethod
+    def sensitivity(self, cases: Cases, roundoff: float) -> Sensitivity: ...
+
+    @abstractmethod
+    def scale(self, cases: Cases, states: Floats) -> Floats:
+        """The size against which the error of each component is measured."""
