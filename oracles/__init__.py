@@ -1,0 +1,1 @@
+"""One module per property: its measure, its tolerance and its check."""

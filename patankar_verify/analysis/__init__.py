@@ -1,0 +1,1 @@
+"""Measuring the bounds and orders of anything that can step."""

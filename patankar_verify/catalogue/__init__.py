@@ -1,0 +1,1 @@
+"""What each scheme claims, and where each claim comes from."""

@@ -1,0 +1,1 @@
+"""Running the checks, and the certificate that records them."""

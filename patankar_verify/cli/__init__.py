@@ -1,0 +1,1 @@
+"""The `patankar-verify` command."""

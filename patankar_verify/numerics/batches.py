@@ -38,6 +38,12 @@ def _run(program: Program, arithmetic: Arithmetic, cases: Cases, with_kappa: boo
     return engine.run(program, arithmetic, cases.system, t, u, dt, with_kappa=with_kappa)
 
 
+def fits_float64(program: Program, cases: Cases) -> bool:
+    """Whether plain float64 is safe for every one of these cases."""
+    with np.errstate(all="ignore"):
+        return bool(_safe(_run(program, FLOAT, cases, False), cases.dt).all())
+
+
 def _chunks(program: Program, cases: Cases, chosen: Mask) -> list[np.ndarray]:
     width = max(map(len, engine.groups(program)))
     length = max(64, _CACHE_SIZED // (width * (cases.system.size + 1) ** 2))

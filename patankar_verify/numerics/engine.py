@@ -100,9 +100,7 @@ def _transfers(
     return table
 
 
-def _stage(
-    op: Stage, table: Array, base: Array, sigma: Array, dt: Array
-) -> Array:
+def _stage(op: Stage, table: Array, base: Array, sigma: Array, dt: Array) -> Array:
     n = table.shape[0] - 1
     if op.weighting == "losses":
         gain, loss = table[:n].sum(axis=1), table[:, :n].sum(axis=0)

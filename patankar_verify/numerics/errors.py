@@ -22,3 +22,8 @@ def one_line(error: BaseException, limit: int = 300) -> str:
     except Exception:
         text = ""
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def visible(text: object) -> str:
+    """One line, with control characters written out, so that none reaches a terminal or XML."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

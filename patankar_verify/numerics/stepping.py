@@ -85,9 +85,9 @@ class PreciseStepper(Stepper, Protocol):
 class SubjectLostError(Exception):
     """The subject hung or died on this case, which ends the batch."""
 
-    def __init__(self, message: str, case: Cases) -> None:
+    def __init__(self, message: str, case: Cases, hung: bool = False) -> None:
         super().__init__(message)
-        self.case = case
+        self.case, self.hung = case, hung
 
 
 def advance(stepper: Stepper, cases: Cases) -> Run:

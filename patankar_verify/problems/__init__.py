@@ -1,0 +1,6 @@
+"""Named problems from the literature, and the form in which to give your own."""
+
+from patankar_verify.problems.library import PROBLEMS, get_problem
+from patankar_verify.problems.problem import Problem
+
+__all__ = ["PROBLEMS", "Problem", "get_problem"]

@@ -40,6 +40,12 @@ class Classical(Scheme):
         return len(tableau.b) * (1 if tableau.explicit else 4)
 
     @property
+    def work(self) -> str:
+        tableau = self.tableau(64)
+        kind = "explicit" if tableau.explicit else "implicit"
+        return f"{len(tableau.b)} {kind} stage{'s' * (len(tableau.b) != 1)}"
+
+    @property
     def coefficient_error(self) -> float:
         return 8 * ROUNDOFF * self.rounded_coefficients
 

@@ -41,6 +41,4 @@ def mprkso22(alpha: Fraction, beta: Fraction) -> Patankar:
     if alpha * beta == 1:
         raise UsageError("mprkso22 is singular at alpha*beta = 1")
     condition = float(1 / abs(1 - alpha * beta))
-    return member(
-        "mprkso22", (alpha, beta), _program(alpha, beta), coefficient_condition=condition
-    )
+    return member("mprkso22", (alpha, beta), _program(alpha, beta), coefficient_condition=condition)

@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.numerics import batches, engine
-from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Array, Floats, PreciseArithmetic
-from patankar_verify.numerics.program import Mix, Program, Role
+from patankar_verify.numerics.arithmetic import (
+    FLOAT,
+    ROUNDOFF,
+    WIDE,
+    Arithmetic,
+    Array,
+    Floats,
+    PreciseArithmetic,
+)
+from patankar_verify.numerics.program import Mix, Program, Rates, Role
 from patankar_verify.numerics.stepping import Cases, Run
 from patankar_verify.numerics.system import System
 from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity, spelled
@@ -52,6 +60,12 @@ class Patankar(Scheme):
         return sum(max(1, len(stage.rates) / 6) for stage in self.program().stages)
 
     @property
+    def work(self) -> str:
+        solves = sum(stage.weighting == "modified" for stage in self.program().stages)
+        evaluations = sum(isinstance(op, Rates) for op in self.program().operations)
+        return f"{solves} solve{'s' * (solves != 1)}, {evaluations} rate{'s' * (evaluations != 1)}"
+
+    @property
     def coefficient_error(self) -> float:
         return self.published_error
 
@@ -83,16 +97,17 @@ class Patankar(Scheme):
 
     def sensitivity(self, cases: Cases, roundoff: float) -> Sensitivity:
         random = np.random.default_rng(0)
+        arithmetic = FLOAT if batches.fits_float64(self.program(), cases) else WIDE
+        t, u, dt = (arithmetic.array(x) for x in (cases.t, batches.lifted(cases.u).T, cases.dt))
 
         def run(program: Program, disturb: Callable[[Array], Array] | None = None) -> engine.Trace:
-            t, u, dt = cases.t, cases.u.T, cases.dt
-            return engine.run(program, FLOAT, cases.system, t, u, dt, disturb=disturb)
+            return engine.run(program, arithmetic, cases.system, t, u, dt, disturb=disturb)
 
-        def disturbed(stage: Floats) -> Floats:
+        def disturbed(stage: Array) -> Array:
             return stage * (1 + _DISTURBANCE * random.choice([-1, 1], stage.shape))
 
         def change(trace: engine.Trace) -> Floats:
-            return np.abs(trace.states[-1] / exact.states[-1] - 1).max(axis=0)
+            return np.abs(arithmetic.rounded(trace.states[-1] / exact.states[-1]) - 1).max(axis=0)
 
         with np.errstate(all="ignore"):
             exact = run(self.program())
@@ -100,8 +115,10 @@ class Patankar(Scheme):
             rounded = [change(run(program)) for program in self._rounded_programs(roundoff)]
             amplification = np.maximum(1, np.max(noisy, axis=0) / _DISTURBANCE)
             if roundoff > 1e-12:
-                amplification[self._reach(exact) > _SINGLE_RANGE] = np.inf
-        return Sensitivity(amplification, np.max(rounded, axis=0))
+                amplification[self._reach(arithmetic, exact) > _SINGLE_RANGE] = np.inf
+        return Sensitivity(
+            np.nan_to_num(amplification, nan=np.inf, posinf=np.inf), np.max(rounded, axis=0)
+        )
 
     @cached_property
     def _rounded(self) -> dict[float, list[Program]]:
@@ -125,13 +142,17 @@ class Patankar(Scheme):
             self._rounded[roundoff] = [self.program().with_coefficients(c) for c in changes]
         return self._rounded[roundoff]
 
-    def _reach(self, trace: engine.Trace) -> Floats:
+    def _reach(self, arithmetic: Arithmetic, trace: engine.Trace) -> Floats:
         """The largest number, or reciprocal, that an implementation may form on each case."""
         mixes = [op for op in self.program().operations if isinstance(op, Mix)]
         exponents = [float(m.exponent) for op in mixes for m in op.monomials]
         power = max([1.0, *(max(abs(e), abs(1 - e)) for e in exponents)])
-        states = np.abs(np.log(np.abs(np.concatenate(trace.states)))).max(axis=0)
-        flows = np.concatenate([f.reshape(-1, f.shape[-1]) for f in trace.flows])
+        states = np.abs(
+            np.log(np.abs(np.concatenate([arithmetic.rounded(y) for y in trace.states])))
+        ).max(axis=0)
+        flows = np.concatenate(
+            [arithmetic.rounded(f).reshape(-1, f.shape[-1]) for f in trace.flows]
+        )
         logs = np.abs(np.log(np.where(flows == 0, 1, np.abs(flows))))
         return np.exp(np.maximum(power * states, logs.max(axis=0, initial=0)))
 

@@ -117,7 +117,12 @@ class Scheme(ABC):
     @property
     @abstractmethod
     def cost(self) -> float:
-        """The work of a step, in stage solves."""
+        """The time that a step takes, in that of a plain stage."""
+
+    @property
+    @abstractmethod
+    def work(self) -> str:
+        """What a step consists of, in words."""
 
     @property
     def coefficient_error(self) -> float:

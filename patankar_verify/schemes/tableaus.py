@@ -89,9 +89,7 @@ TABLEAUS: dict[str, tuple[int, Callable[[Root], Rows]]] = {
     "lobatto-iiic2": (2, _rational([HALF, -HALF], [HALF, HALF], [HALF, HALF])),
     "lobatto-iiic4": (
         4,
-        _rational(
-            [F(1, 6), F(-1, 3), F(1, 6)], [F(1, 6), F(5, 12), F(-1, 12)], SIMPSON, SIMPSON
-        ),
+        _rational([F(1, 6), F(-1, 3), F(1, 6)], [F(1, 6), F(5, 12), F(-1, 12)], SIMPSON, SIMPSON),
     ),
     "gauss-legendre4": (4, _gauss4),
     "gauss-legendre6": (6, _gauss6),

@@ -1,0 +1,74 @@
+"""The total mass is kept on conservative systems."""
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.network import two_species
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles.judging import Property, examiner
+from patankar_verify.oracles.searching import search
+from patankar_verify.oracles.supplies import any_systems
+from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
+from patankar_verify.oracles.wording import STEP
+
+
+def mass_change(cases: Cases, states: Floats) -> Floats:
+    """The relative change of the total mass, per case."""
+    return states @ np.ones(cases.system.size) / cases.mass - 1
+
+
+def _describe(
+    trial: Trial, case: Cases, result: Floats, found: float, allowed: float
+) -> tuple[str, str]:
+    message = (
+        f"the total mass goes from {case.mass[0]:.9g} to {result.sum():.9g}, a relative change of "
+        f"{found:.2g} where rounding explains {allowed:.2g}"
+    )
+    return message, f"{STEP}\nassert abs(result.sum() / u.sum() - 1) < {allowed:.3g}"
+
+
+# Directed searches over plain solves found mass errors up to 6·r·κ. The two sums of eight terms
+# and the rounding of the result add up to 15·r.
+CONSERVATIVE = Property(
+    lambda trial, cases, states: np.abs(mass_change(cases, states)), 32, _describe, False
+)
+
+
+def _amounts(trial: Trial) -> tuple[float, float]:
+    """The largest loss and gain of mass in one step of Δt·L = 1, on the two-species system."""
+    shares, changes = np.linspace(0.02, 0.98, 9), []
+    for a in (0.01, 0.3, 1.0):
+        cases = Cases.of(two_species(1.0, a), 0.0, np.stack([shares, 1 - shares], axis=1), 1.0)
+        changes.append(mass_change(cases, trial.step(cases).states))
+    return max(0.0, -float(np.nanmin(changes))), max(0.0, float(np.nanmax(changes)))
+
+
+def _explore(trial: Trial, tally: Tally) -> Outcome:
+    claimed = trial.claims.conservative
+    supply = any_systems(trial, trial.domain if claimed else CORE, rest=False)
+    cases = trial.count(8000 if claimed else 1000)
+    finding = search(
+        trial, CONSERVATIVE, supply, tally, name="conservation", cases=cases, claimed=claimed
+    )
+    if not finding:
+        return Outcome(f"largest relative change of mass {max(tally.worst, 0):.2g}")
+    if claimed or finding.broken:
+        return Outcome(finding.message, finding)
+    loss, gain = _amounts(trial)
+    amounts = f"loses up to {100 * loss:.2g}% or gains up to {100 * gain:.2g}% of the mass"
+    return Outcome(
+        f"one step of Δt·L = 1 on two species {amounts}; "
+        f"largest relative change on any case {max(tally.worst, finding.found or 0):.2g}",
+        finding,
+        {"largest_loss": loss, "largest_gain": gain},
+        weakness=f"does not conserve mass: one step of Δt·L = 1 {amounts}",
+    )
+
+
+ORACLE = Oracle(
+    "conservation",
+    lambda trial: trial.claims.conservative,
+    _explore,
+    examiner(CONSERVATIVE),
+    lambda trial, case: trial.admits(case) and case.system.conservative,
+)

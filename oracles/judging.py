@@ -1,0 +1,145 @@
+"""Judging a batch of single steps by a property."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from patankar_verify.analysis.confirmation import persists
+from patankar_verify.numerics.arithmetic import Floats, Mask
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles import conditioning
+from patankar_verify.oracles.trial import Finding, Tally, Trial
+from patankar_verify.oracles.wording import no_state
+
+_GROSS = 1000
+"""A defect this far above the tolerance of a well-conditioned case needs no confirming."""
+_MOST_SUSPECTS = 200
+
+
+@dataclass(frozen=True)
+class Property:
+    """A measure of one step, and how much of it rounding may explain."""
+
+    defect: Callable[[Trial, Cases, Floats], Floats]
+    """From the cases and their results. The property holds where this is below the tolerance."""
+    roundings: float
+    """The tolerance, in units of r·κ."""
+    describe: Callable[[Trial, Cases, Floats, float, float], tuple[str, str]]
+    """The message and the assertion, from one case, its result, its defect and its tolerance."""
+    componentwise: bool = True
+    """Whether the defect feels the error of each component, and not only the total or the sign."""
+    precise_defect: Callable[[Trial, Cases, Floats], Floats] | None = None
+    """A slower measure that has the last word on a failure."""
+
+
+@dataclass(frozen=True)
+class _Suspects:
+    cases: Cases
+    states: Floats
+    found: Floats
+    kappa: Floats
+
+    def __getitem__(self, rows: np.ndarray) -> "_Suspects":
+        return _Suspects(self.cases[rows], self.states[rows], self.found[rows], self.kappa[rows])
+
+
+def _unmistakable(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask) -> Mask:
+    """Where no conditioning could explain a lost result or so large a defect."""
+    # A user's rates may lose digits of their own, which only repeating the step reveals.
+    gross = lost | ((s.found >= _GROSS * allowed) & isinstance(s.cases.system, Network))
+    if trial.reference or not gross.any():
+        return gross & (lost | (s.kappa <= trial.roundoff**-0.5))
+    cautious = conditioning.cautious_kappa(trial, s.cases)
+    benign = cautious <= trial.roundoff**-0.5
+    return gross & benign & (lost | (s.found >= _GROSS * allowed * cautious / s.kappa))
+
+
+def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Floats]:
+    """Which suspects fail, which hold after all, and their full tolerance."""
+    sensitivity = conditioning.sensitivity(trial, s.cases, prop.componentwise)
+    condition = s.kappa * sensitivity.amplification
+    with np.errstate(invalid="ignore"):
+        allowed = prop.roundings * trial.roundoff * condition + 4 * sensitivity.coefficients
+        usable = (trial.roundoff * condition <= conditioning.USABLE) & (allowed <= 0.1)
+        cleared = usable & (s.found < allowed)
+    # A zero may be an underflow, so that it repeats proves nothing.
+    lost = ~np.isfinite(s.found) | ((s.states == 0).any(axis=1) & (prop.roundings == 0))
+    failed = usable & ~cleared
+    if trial.exact or not failed.any():
+        return failed, cleared, allowed
+
+    def measure(cases: Cases) -> tuple[Floats, Floats]:
+        states = trial.step(cases).states
+        return prop.defect(trial, cases, states), states
+
+    rows = np.flatnonzero(failed)
+    failed[rows] = _unmistakable(trial, s[rows], allowed[rows], lost[rows])
+    if not failed.any() and (rows := rows[~lost[rows]]).size:
+        failed[rows] = persists(measure, s.cases[rows], trial.roundoff)
+    return failed, cleared, allowed
+
+
+def _finding(
+    trial: Trial, prop: Property, s: _Suspects, allowed: float, fault: str | None
+) -> Finding | None:
+    result, found = s.states[0], float(s.found[0])
+    if fault or not np.isfinite(result).all():
+        return no_state(s.cases, fault, result)
+    if prop.precise_defect:
+        found = float(prop.precise_defect(trial, s.cases, s.states)[0])
+        if found < allowed:
+            return None
+    message, assertion = prop.describe(trial, s.cases, result, found, allowed)
+    return Finding(s.cases, message, assertion, result, found, allowed)
+
+
+def judge(
+    trial: Trial, prop: Property, cases: Cases, tally: Tally, *, only_faults: bool = False
+) -> tuple[Finding | None, float]:
+    """The best-conditioned confirmed failure of a batch, and how near the batch came to one."""
+    kappa = conditioning.kappa(trial, cases)
+    usable = trial.roundoff * kappa <= conditioning.USABLE
+    if not usable.all():
+        tally.set_aside += int((~usable).sum())
+        cases, kappa = cases[usable], kappa[usable]
+    if not len(cases):
+        return None, -np.inf
+    run = trial.step(cases)
+    finite = np.isfinite(run.states @ np.full(cases.system.size, 0.1))
+    with np.errstate(all="ignore"):
+        found = np.where(finite, prop.defect(trial, cases, run.states), np.nan)
+        allowed = prop.roundings * trial.roundoff * kappa
+        held = finite if only_faults else found < allowed
+        margins = found / allowed if prop.roundings else -np.log(-found)
+    nearest = float(np.max(margins, where=held, initial=-np.inf))
+    judged = prop.roundings and held.any() and not only_faults
+    tally.held(cases, int(held.sum()), nearest if judged else None)
+    tally.worst = float(np.fmax.reduce(found, where=held, initial=tally.worst))
+
+    everything = _Suspects(cases, run.states, found, kappa)
+    rows = np.flatnonzero(~held)
+    rows = rows[np.argsort(kappa[rows], kind="stable")]
+    tally.set_aside += len(rows[_MOST_SUSPECTS:])
+    for part in (rows[:1], rows[1:_MOST_SUSPECTS]):
+        if not part.size:
+            continue
+        failed, cleared, widened = _confirm(trial, prop, everything[part])
+        for k in np.flatnonzero(failed):
+            row = int(part[k])
+            suspect = everything[part[k : k + 1]]
+            if finding := _finding(trial, prop, suspect, float(widened[k]), run.faults.get(row)):
+                tally.cases += 1
+                neighbour = row - 1 if row else len(cases) - 1
+                return replace(
+                    finding, before=cases[neighbour] if len(cases) > 1 else None
+                ), nearest
+        tally.cases += int(cleared.sum())
+        tally.set_aside += int((~cleared).sum())
+    return None, nearest
+
+
+def examiner(prop: Property) -> Callable[[Trial, Cases], Finding | None]:
+    """The `examine` of an oracle that is a property of single steps."""
+    return lambda trial, case: judge(trial, prop, case, Tally())[0]

@@ -1,0 +1,192 @@
+"""Running one oracle: earlier failures, the search, shrinking and the status."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.stepping import Cases, Run, Stepper, SubjectLostError, advance
+from patankar_verify.numerics.system import System
+from patankar_verify.oracles.judging import judge
+from patankar_verify.oracles.positivity import POSITIVE
+from patankar_verify.oracles.shrinking import shrink
+from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial, traits
+from patankar_verify.oracles.wording import lost_on
+
+Status: TypeAlias = Literal["pass", "fail", "not_claimed", "inconclusive", "error"]
+
+_ENOUGH_TO_TELL = 20
+_LACKING = {
+    "sources": "without sources",
+    "sinks": "without sinks",
+    "time": "with constant rates",
+    "nonlinear": "with linear rates",
+    "many species": "with at most two species",
+    "other mass": "of total mass 1",
+    "asymmetry": "with symmetric rates",
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    status: Status
+    outcome: Outcome
+    tally: Tally
+    triggers: tuple[str, ...] = ()
+    """The features without which the property held, and which the failure could not shed."""
+    reproducible: bool = True
+
+
+@dataclass(frozen=True)
+class _Primed:
+    """A stepper that takes other cases first, so that what they leave behind has its effect."""
+
+    stepper: Stepper
+    before: Cases
+
+    @property
+    def roundoff(self) -> float:
+        return self.stepper.roundoff
+
+    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+        first = self.before
+        if system != first.system or len(steps) > 1:
+            advance(self.stepper, first)
+            return self.stepper.march(system, t, u, steps)
+        # In one batch, which is how cells can meet in a subject that takes batches.
+        joined = np.append(first.t, t), np.vstack([first.u, u]), np.append(first.dt, steps)[None]
+        run, skip = self.stepper.march(system, *joined), len(first)
+        faults = {case - skip: fault for case, fault in run.faults.items() if case >= skip}
+        return Run(run.path[:, skip:], faults)
+
+
+def _gives_no_state(trial: Trial, case: Cases) -> Finding | None:
+    return judge(trial, POSITIVE, case, Tally(), only_faults=True)[0]
+
+
+def oracle_for(oracle: Oracle, broken: bool) -> Oracle:
+    """The oracle that examines a failure. A call that gives no state fails alike in most."""
+    if broken and oracle.core and oracle.shrinks:
+        return replace(oracle, examine=_gives_no_state, admits=Trial.admits)
+    return oracle
+
+
+def examine(oracle: Oracle, trial: Trial, case: Cases, before: Cases | None) -> Finding | None:
+    """The verdict on one case, after the calls in `before`."""
+    if not oracle.admits(trial, case):
+        return None
+    if before is not None:
+        trial = replace(trial, stepper=_Primed(trial.stepper, before))
+    try:
+        finding = oracle.examine(trial, case)
+    except SubjectLostError as lost:
+        finding = lost_on(lost)
+    return finding and replace(finding, before=before)
+
+
+def _pinned(
+    oracle: Oracle, trial: Trial, finding: Finding, restart: Callable[[], None], first: Cases | None
+) -> Finding | None:
+    """The simplest case that fails in a fresh process, after one other call if it takes that."""
+    for before in (None, *(b for b in (finding.before, first and first[0]) if b is not None)):
+        restart()
+        if again := examine(oracle, trial, finding.case, before):
+            break
+    else:
+        return None
+    if not oracle.shrinks:
+        return again
+    crashes = 0
+
+    def fails(case: Cases) -> Finding | None:
+        nonlocal crashes
+        # Each crash costs a restart, and a hang the whole timeout.
+        if crashes > 25:
+            return None
+        smaller = examine(oracle, trial, case, before)
+        if smaller and smaller.fatal:
+            crashes += 100 if smaller.hung else 1
+        return smaller if smaller and smaller.broken == again.broken else None
+
+    smallest = shrink(again, fails)
+    restart()
+    return examine(oracle, trial, smallest.case, before) or again
+
+
+def triggers_text(triggers: Iterable[str]) -> str:
+    return f"it held on the cases {' and on those '.join(_LACKING[name] for name in triggers)}"
+
+
+def _outcome(
+    oracle: Oracle, trial: Trial, tally: Tally, earlier: Iterable[Finding], rounds: Iterable[int]
+) -> Outcome:
+    again = (
+        examine(oracle_for(oracle, f.broken), trial, f.case, f.before)
+        for f in earlier
+        if f.broken or oracle.claimed(trial)
+    )
+    repeated = next(filter(None, again), None)
+    if repeated and repeated.hung:
+        return Outcome(repeated.message, repeated)
+    try:
+        outcome = oracle.explore(trial, tally)
+        for number in rounds:
+            if outcome.finding or repeated:
+                break
+            outcome = oracle.explore(replace(trial, round=number), tally)
+    except SubjectLostError as lost:
+        finding = lost_on(lost)
+        outcome = Outcome(finding.message, finding, weakness=finding.message)
+    # The search still runs, for its measurements and for what triggers the failure.
+    if repeated and (not outcome.finding or outcome.summary == outcome.finding.message):
+        return replace(outcome, summary=repeated.message, finding=repeated)
+    return outcome
+
+
+def repeatable(oracle: Oracle, trial: Trial) -> bool:
+    """Whether more rounds of this check could change the verdict."""
+    return oracle.samples and oracle.claimed(trial)
+
+
+def run(
+    oracle: Oracle,
+    trial: Trial,
+    *,
+    earlier: Iterable[Finding] = (),
+    more_rounds: Iterable[int] = (),
+    restart: Callable[[], None] = lambda: None,
+    first_call: Cases | None = None,
+    shrinking: bool = True,
+) -> Result:
+    """`earlier` holds saved failures, which are tried first."""
+    tally, claimed = Tally(), oracle.claimed(trial)
+    with np.errstate(all="ignore"):
+        rounds = more_rounds if repeatable(oracle, trial) else ()
+        outcome = _outcome(oracle, trial, tally, earlier, rounds)
+        finding = outcome.finding
+        if finding is None or not (claimed or (finding.broken and oracle.core)):
+            if not claimed:
+                return Result("not_claimed", outcome, tally)
+            if not tally.cases:
+                outcome = replace(outcome, summary="no case was conditioned well enough to judge")
+            return Result(
+                "pass" if outcome.decided and tally.cases else "inconclusive", outcome, tally
+            )
+        pinned: Finding | None = replace(finding, before=None)
+        if shrinking and not finding.hung:
+            pinned = _pinned(
+                oracle_for(oracle, finding.broken), trial, finding, restart, first_call
+            )
+    tally.cases = max(tally.cases, 1)
+    final = pinned or finding
+    summary = outcome.summary.replace(finding.message, final.message)
+    triggers = [
+        name
+        for name in _LACKING
+        if name in traits(final.case) & traits(finding.case)
+        and tally.held_without[name] >= _ENOUGH_TO_TELL
+    ]
+    outcome = replace(outcome, summary=summary, finding=final, weakness=None)
+    return Result("fail", outcome, tally, tuple(triggers), pinned is not None)

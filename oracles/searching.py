@@ -1,0 +1,115 @@
+"""Searching for a failure: the known corners first, and then Hypothesis."""
+
+import contextlib
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import hypothesis
+import numpy as np
+from hypothesis import HealthCheck, Phase, Verbosity, configuration
+from hypothesis import strategies as st
+
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles.judging import Property, judge
+from patankar_verify.oracles.trial import Finding, Tally, Trial
+
+_USUAL_EXAMPLES = 30
+
+
+@dataclass(frozen=True)
+class Supply:
+    """Where a check's cases come from. One example, such as a system, stands for a batch."""
+
+    corners: Iterable[Any]
+    examples: st.SearchStrategy[Any]
+    expand: Callable[[Any, np.random.Generator, int], Cases]
+    """About so many cases from one example."""
+    extra: Iterable[Cases] = ()
+
+
+class _Stop(BaseException):
+    """Leaves Hypothesis at once: it is the case that gets shrunk, not the batch."""
+
+
+@contextlib.contextmanager
+def _no_files() -> Iterator[None]:
+    """Keep Hypothesis from making a cache folder wherever the user happens to be."""
+    home = vars(configuration).get("__hypothesis_home_directory")
+    with tempfile.TemporaryDirectory() as scratch:
+        configuration.set_hypothesis_home_dir(scratch)
+        try:
+            yield
+        finally:
+            configuration.set_hypothesis_home_dir(home)
+
+
+def for_examples(
+    strategy: st.SearchStrategy[Any], count: int, seed: int, visit: Callable[[Any], float | None]
+) -> None:
+    """Visit examples, steered towards a high score, until a visit returns None."""
+    raised: list[Exception] = []
+
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        hypothesis.settings.get_profile("default"),
+        max_examples=count,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=[Phase.generate, Phase.target],
+        suppress_health_check=list(HealthCheck),
+        verbosity=Verbosity.quiet,
+    )
+    @hypothesis.given(strategy)
+    def probe(example: Any) -> None:
+        try:
+            score = visit(example)
+        except Exception as error:
+            raised.append(error)
+            raise _Stop from None
+        if score is None:
+            raise _Stop
+        if np.isfinite(score):
+            hypothesis.target(score)
+
+    with _no_files(), contextlib.suppress(_Stop):
+        probe()
+    if raised:
+        raise raised[0]
+
+
+def search(
+    trial: Trial,
+    prop: Property,
+    supply: Supply,
+    tally: Tally,
+    *,
+    name: str,
+    cases: int,
+    claimed: bool = True,
+) -> Finding | None:
+    """The first failure among about so many cases.
+
+    For a property that is not claimed, the search goes on to measure how badly it fails.
+    """
+    random, corners = trial.random(name), list(supply.corners)
+    examples = max(5, round(_USUAL_EXAMPLES * min(trial.scale, 1) ** 0.5))
+    size = max(4, -(-cases // (len(corners) + examples)))
+    findings: list[Finding] = []
+
+    def visit_cases(batch: Cases) -> float | None:
+        finding, nearness = judge(trial, prop, batch, tally, only_faults=bool(findings))
+        if finding:
+            findings.append(finding)
+        return None if finding and (claimed or finding.broken) else nearness
+
+    def visit(example: Any) -> float | None:
+        return visit_cases(supply.expand(example, random, size))
+
+    if all(visit(corner) is not None for corner in corners) and all(
+        visit_cases(batch) is not None for batch in supply.extra
+    ):
+        for_examples(supply.examples, examples, int(random.integers(2**62)), visit)
+    return findings[-1] if findings else None

@@ -1,0 +1,99 @@
+"""A steady state stays put."""
+
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from patankar_verify import strategies
+from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+from patankar_verify.numerics.network import Network, flux, two_species
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles import supplies
+from patankar_verify.oracles.judging import Property, examiner
+from patankar_verify.oracles.searching import Supply, search
+from patankar_verify.oracles.trial import CORE, HEAVIEST, Oracle, Outcome, Tally, Trial
+from patankar_verify.oracles.wording import STEP, shown
+
+_THREE = [0.5, 0.25, 0.25]
+_RAMP = {"growth": 2.0, "damping": 1.0}
+_CORNERS = [
+    (two_species(0.5, 0.5), [0.5, 0.5], 1.0),
+    (two_species(0.25, 0.75), [0.75, 0.25], 1.0),
+    (two_species(0.25, 0.75), [0.75, 0.25], HEAVIEST),
+    (two_species(2.0**-39, 1 - 2.0**-39), [1 - 2.0**-39, 2.0**-39], 1e-3),
+    (Network(2, [flux(0, 1, 2.0, 1), flux(1, 0, 1.5)]), [0.75, 0.25], 1.0),
+    (Network(3, [flux(0, 1, 1.0), flux(1, 2, 2.0), flux(2, 0, 2.0)]), _THREE, 1.0),
+    (Network(3, [flux(0, 1, 2.0, 1), flux(1, 2, 4.0, 1), flux(2, 0, 1.0)]), _THREE, 1.0),
+    (Network(2, [flux(0, 1, 1.0, **_RAMP), flux(1, 0, 3.0, **_RAMP)]), [0.75, 0.25], 1.0),
+    (Network(1, [flux(None, 0, 1.0), flux(0, None, 1.0, 0)]), [1.0], 1.0),
+    (Network(2, [flux(None, 0, 0.75), flux(0, 1, 1.0), flux(1, None, 3.0)]), [0.75, 0.25], 1.0),
+]
+
+
+def drift(trial: Trial, cases: Cases, states: Floats) -> Floats:
+    """The largest change of a component, relative to its size."""
+    scale = trial.reference.scale(cases, cases.u) if trial.reference else cases.u
+    return np.ascontiguousarray((np.abs(states - cases.u) / scale).T).max(axis=0)
+
+
+def _describe(
+    trial: Trial, case: Cases, result: Floats, found: float, allowed: float
+) -> tuple[str, str]:
+    message = (
+        f"the steady state moves to {shown(result, 9)}, a relative change of {found:.2g} "
+        f"where rounding explains {allowed:.2g}"
+    )
+    return message, f"{STEP}\nassert abs(result / u - 1).max() < {allowed:.3g}"
+
+
+# Plain solves leave up to 13·r·κ in a component. The state is steady only up to the rounding of
+# its fluxes, a few r each, and a solution of eight species feels up to 16 of them.
+STEADY = Property(drift, 64, _describe)
+
+
+def _is_steady(trial: Trial, case: Cases) -> bool:
+    if not trial.admits(case):
+        return False
+    for t in case.t[0], case.t[0] + case.dt[0]:
+        gain = case.system.production(t, case.u[0]).sum(axis=1) + case.system.source(t, case.u[0])
+        if (np.abs(case.system.rhs(t, case.u[0])) > 8 * ROUNDOFF * gain).any():
+            return False
+    return True
+
+
+def _explore(trial: Trial, tally: Tally) -> Outcome:
+    claimed = trial.claims.steady_state
+    domain = trial.domain if claimed else CORE
+
+    def systems(smallest: float) -> st.SearchStrategy[Any]:
+        return strategies.steady_systems(
+            time_dependent=supplies.time_dependence(trial),
+            rest=False if "sources" in trial.without else None,
+            smallest=smallest,
+        )
+
+    def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
+        system, u, mass = example
+        state = mass * np.array([u])
+        return supplies.timed_cases(system.rescaled(mass), state, domain.largest, random, count)
+
+    # Fluxes of 1e-300 times a rate and a mass must still be normal numbers.
+    drawn = systems(CORE.smallest) | systems(max(domain.smallest, 1e-280))
+    supply = Supply(
+        [corner for corner in _CORNERS if trial.handles(corner[0])],
+        st.builds(lambda pair, mass: (*pair, mass), drawn, supplies.MASSES),
+        expand,
+    )
+    cases = min(trial.count(3000), 30_000)
+    finding = search(
+        trial, STEADY, supply, tally, name="steady_state", cases=cases, claimed=claimed
+    )
+    if finding:
+        return Outcome(finding.message, finding, weakness="does not keep steady states")
+    return Outcome(f"largest relative drift {max(tally.worst, 0):.2g}")
+
+
+ORACLE = Oracle(
+    "steady_state", lambda trial: trial.claims.steady_state, _explore, examiner(STEADY), _is_steady
+)

@@ -1,0 +1,124 @@
+"""The cases of the checks that take any system."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from patankar_verify import strategies
+from patankar_verify.analysis.panel import PANEL
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.network import Network, flux, two_species
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles.searching import Supply
+from patankar_verify.oracles.trial import CORE, HEAVIEST, LIGHTEST, Domain, Trial
+from patankar_verify.problems.library import PROBLEMS
+from patankar_verify.problems.problem import Problem
+from patankar_verify.strategies.batches import sample_states, sample_steps
+
+MASSES = st.sampled_from([1.0, 10.0, 0.1, 1e3, 1e-3, HEAVIEST, LIGHTEST])
+TIME_UNITS = st.sampled_from([1.0, 1e3, 1e-3])
+
+_DENSE = Network(8, [flux(i, j, 1 + (3 * i + 5 * j) % 7) for i, j in permutations(range(8), 2)])
+_STIFF = Network(4, [flux(0, 1, 1.0), flux(1, 2, 1e-4), flux(2, 3, 1e-8), flux(2, 0, 0.5)])
+_CONSERVATIVE: list[tuple[Any, float]] = [
+    (two_species(0.5, 0.5), 1.0),
+    (two_species(0.8, 0.2), 1.0),
+    (two_species(0.8, 0.2), HEAVIEST),
+    (two_species(1e-3, 1.0), LIGHTEST),
+    (Network(2, [flux(0, 1, 1.0)]), 1.0),
+    (Network(2, [flux(0, 1, 1.0, 1), flux(1, 0, 0.1)]), 1.0),
+    (PANEL["linear"].system, 1.0),
+    (_STIFF, 1.0),
+    (_DENSE, 1.0),
+    (PANEL["mass action"].system, LIGHTEST),
+    (PROBLEMS["robertson"].system, 1.0),
+    (PROBLEMS["algal_bloom"].system, 10.0),
+    (PANEL["time-dependent"].system, 1.0),
+]
+_OPEN: list[tuple[Any, float]] = [
+    (PANEL[name].system, 1.0)
+    for name in ("sources", "sinks", "one species", "time-dependent sources and sinks")
+] + [(Network(1, [flux(None, 0, 1.0, growth=30.0, damping=1.0), flux(0, None, 0.1, 0)]), 1.0)]
+
+
+def time_dependence(trial: Trial) -> bool | None:
+    return False if "time" in trial.without else None
+
+
+def reach(domain: Domain, random: np.random.Generator) -> Domain:
+    """The range of one batch. Most batches of a wide domain stay where most uses do."""
+    if domain == CORE:
+        return CORE
+    return [CORE, Domain(1e-30, 1e8), Domain(1e-12, 1e12), domain][random.integers(4)]
+
+
+def timed_cases(
+    system: Network, u: Floats, largest: float, random: np.random.Generator, count: int
+) -> Cases:
+    """The states with steps up to Δt·L = `largest`, at times around the system's ramps."""
+    steps = sample_steps(random, count, largest) / system.loss_rate(float(u[0].sum()))
+    ramp = max(f.damping for f in system.fluxes)
+    times = random.choice([0.0, 0.5, 3.0], count) / ramp if ramp else np.zeros(count)
+    return Cases(system, times, np.broadcast_to(u, (count, system.size)).copy(), steps)
+
+
+@lru_cache(maxsize=16)
+def _trajectory(problem: Problem) -> tuple[Floats, Floats]:
+    times = problem.final_time * np.unique(
+        [*np.linspace(0, 0.9, 10), *np.geomspace(1e-8, 1, 9)[:-1]]
+    )
+    try:
+        return times, np.maximum(problem.reference(times), 0)
+    except ArithmeticError:
+        return times[:1], np.array([problem.initial], dtype=np.float64)
+
+
+def problem_cases(problem: Problem, random: np.random.Generator, count: int) -> Cases:
+    """States on and around a user's solution, with steps that end within its time span."""
+    times, path = _trajectory(problem)
+    rows = random.integers(len(times), size=count)
+    t, mass = times[rows], path[rows].sum(axis=1, keepdims=True)
+    u = np.maximum(path[rows] * 10 ** random.uniform(-1, 0, path[rows].shape), CORE.smallest * mass)
+    u[::3] = (mass * sample_states(random, count, problem.system.size, 1e-6))[::3]
+    losses = problem.system.production(t, u).sum(axis=1) + problem.system.sink(t, u)
+    with np.errstate(divide="ignore"):
+        steps = sample_steps(random, count, CORE.largest) / (losses / u).max(axis=1)
+    return Cases(problem.system, t, u, np.minimum(steps, problem.final_time - t))
+
+
+def _problem_batches(trial: Trial, rest: bool) -> Iterator[Cases]:
+    for problem in trial.problems:
+        if rest or problem.system.conservative:
+            yield problem_cases(problem, trial.random("problem"), min(trial.count(300), 1000))
+
+
+def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = True) -> Supply:
+    """Conservative systems, and with `rest` also those with sources and sinks."""
+    systems = strategies.conservative_systems(time_dependent=time_dependence(trial))
+    if rest and "sources" not in trial.without:
+        systems |= strategies.open_systems(time_dependent=time_dependence(trial))
+    corners = [
+        (system, mass, 1.0, domain)
+        for system, mass in _CONSERVATIVE + _OPEN * rest
+        if trial.handles(system)
+    ]
+
+    def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
+        system, mass, unit, extent = example
+        near = reach(domain, random)
+        u = sample_states(random, count, system.size, near.smallest)
+        cases = timed_cases(system.rescaled(mass, unit), mass * u, near.largest, random, count)
+        if extent is not None and extent != near:
+            # A corner also visits the very edge of the domain.
+            edge = -(-count // 8)
+            u = mass * sample_states(random, edge, system.size, extent.smallest)
+            far = timed_cases(cases.system, u, extent.largest, random, edge)
+            cases.t[:edge], cases.u[:edge], cases.dt[:edge] = far.t, far.u, far.dt
+        return cases
+
+    examples = st.tuples(systems, MASSES, TIME_UNITS, st.none())
+    return Supply(corners, examples, expand, _problem_batches(trial, rest) if problems else ())

@@ -1,0 +1,141 @@
+"""What the checks of overshoot and direction share."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from patankar_verify import strategies
+from patankar_verify.analysis import bounds, oscillation
+from patankar_verify.analysis.oscillation import Kind
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.network import Network, two_species
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles import supplies
+from patankar_verify.oracles.judging import Property, examiner
+from patankar_verify.oracles.searching import Supply, search
+from patankar_verify.oracles.trial import Oracle, Outcome, Tally, Trial
+from patankar_verify.oracles.wording import STEP
+from patankar_verify.strategies.batches import sample_steps
+
+Wording = Callable[[int, float, float, float], str]
+"""The message, from a component's number and its start, result and steady value."""
+
+_JUST_BELOW = 1 - 1e-9
+
+
+def measured_bound(trial: Trial, kind: Kind) -> bounds.Bound:
+    """The directed search, run once for both checks."""
+    if not trial.bounds:
+        effort = bounds.Effort(float(np.clip(trial.scale**0.3, 0.4, 1)), 2, 2, iterations=16)
+        stepper = trial.built_in or trial.stepper
+        trial.bounds.update(bounds.search(stepper, smallest=trial.domain.smallest, effort=effort))
+    return trial.bounds[kind]
+
+
+def _supply(trial: Trial, limit: float, witness: Cases | None) -> Supply:
+    def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
+        system, mass = example
+        a, b = (f.rate for f in system.fluxes)
+        depth = np.log(1 / supplies.reach(trial.domain, random).smallest - 1)
+        # ε on either side of θ, from very near it to the edge of the domain.
+        gaps = np.exp(random.uniform(np.log(1e-3), np.log(2 * depth), count))
+        logits = np.clip(np.log(a / b) + gaps * random.choice([-1, 1], count), -depth, depth)
+        steps = sample_steps(random, count, limit)
+        steps[1::4] = limit * (1 - 10 ** random.uniform(-4, 0, len(steps[1::4])))
+        return Cases(system, np.zeros(count), mass * oscillation.shares(logits), steps / (a + b))
+
+    small = [0.5, 0.1, 1e-2, 1e-4, 1e-8]
+    corners = [(two_species(x, 1 - x), 1.0) for x in small]
+    corners += [(two_species(1 - x, x), 1.0) for x in small[1:]]
+    systems = st.one_of(
+        strategies.two_species_systems(smallest=smallest)
+        for smallest in (1e-12, max(trial.domain.smallest, 1e-200))
+    )
+    scaled = st.builds(lambda s, unit: s.rescaled(time=unit), systems, supplies.TIME_UNITS)
+    extra = []
+    if witness is not None and witness.dt[0] < limit:
+        steps = np.geomspace(witness.dt[0], limit, 8)
+        extra.append(Cases.of(witness.system, 0.0, witness.u, steps))
+    return Supply(corners, st.tuples(scaled, supplies.MASSES), expand, extra)
+
+
+def witness_record(case: Cases) -> dict[str, float]:
+    """A case of the two-species system, with each number accurate to its own size."""
+    a, b = oscillation.rates(case)
+    names = ("theta", "one_minus_theta", "epsilon", "one_minus_epsilon", "dt")
+    values = (a / (a + b), b / (a + b), *(case.u[0, ::-1] / case.mass), case.dt[0] * (a + b))
+    return dict(zip(names, map(float, values), strict=True))
+
+
+def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
+    def claim(trial: Trial) -> float | None:
+        return trial.claims.overshoot if kind == "overshoot" else trial.claims.direction
+
+    def limit(trial: Trial) -> float:
+        return min((claim(trial) or math.inf) * _JUST_BELOW, trial.domain.largest)
+
+    def defect(trial: Trial, cases: Cases, states: Floats) -> Floats:
+        return oscillation.excursion(kind, cases, states)
+
+    def precise_defect(trial: Trial, case: Cases, states: Floats) -> Floats:
+        return defect(
+            trial, case, trial.built_in.precise_states(case) if trial.built_in else states
+        )
+
+    def describe(
+        trial: Trial, case: Cases, result: Floats, found: float, allowed: float
+    ) -> tuple[str, str]:
+        i = int(np.argmax(oscillation.excursions(kind, case, result[None])[0]))
+        start, steady = case.u[0], oscillation.steady_states(case)[0]
+        message = (
+            f"{wording(i, start[i], result[i], steady[i])} at Δt·(a+b) = "
+            f"{witness_record(case)['dt']:.6g}"
+        )
+        if (bound := claim(trial)) is not None:
+            message += f", below the claimed bound of {bound:g}" if bound < math.inf else ""
+        wall, side = (steady, 1) if kind == "overshoot" else (start, -1)
+        sign = "<" if side * (steady[i] - start[i]) > 0 else ">"
+        factor = f"(1 {'+' if sign == '<' else '-'} {allowed:.3g})"
+        return message, f"{STEP}\nassert result[{i}] {sign} {float(wall[i])!r} * {factor}"
+
+    # As for a steady state, whose own rounding this measure shares.
+    prop = Property(defect, 64, describe, precise_defect=precise_defect)
+
+    def admits(trial: Trial, case: Cases) -> bool:
+        system = case.system
+        return (
+            trial.admits(case)
+            and isinstance(system, Network)
+            and sorted((f.donor, f.receiver) for f in system.fluxes if not system.features)
+            == [(0, 1), (1, 0)]
+            and system.size == 2
+            and witness_record(case)["dt"] <= limit(trial)
+        )
+
+    def explore(trial: Trial, tally: Tally) -> Outcome:
+        bound, claimed = measured_bound(trial, kind), claim(trial)
+        details = {
+            "claimed_bound": claimed,
+            "measured_bound": bound.value,
+            "searched_up_to": bounds.LIMIT,
+            "witness": bound.witness and witness_record(bound.witness),
+            "by_theta": bound.by_theta,
+        }
+        first = f"first at Δt·(a+b) = {bound.value:.5g}" if bound.value else ""
+        if claimed is None:
+            tally.cases += bound.cases
+            if bound.value is None:
+                return Outcome(f"none found up to Δt·(a+b) = {bounds.LIMIT:g}", details=details)
+            weakness = f"can {verb} once Δt·(a+b) exceeds {bound.value:.4g}"
+            return Outcome(first, details=details, weakness=weakness)
+        supply = _supply(trial, limit(trial), bound.witness)
+        cases = trial.count(6000 if trial.exact else 2000)
+        if finding := search(trial, prop, supply, tally, name=kind, cases=cases):
+            return Outcome(finding.message, finding, details)
+        summary = f"none up to Δt·(a+b) = {min(claimed, trial.domain.largest):.6g}"
+        return Outcome(f"{summary}; {first}" if first else summary, details=details)
+
+    return Oracle(kind, lambda trial: claim(trial) is not None, explore, examiner(prop), admits)

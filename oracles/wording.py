@@ -1,0 +1,32 @@
+"""Numbers and findings as text."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.stepping import Cases, SubjectLostError
+from patankar_verify.oracles.trial import Finding
+
+STEP = "result = np.asarray(step(system, t, u.copy(), dt), dtype=float)"
+
+
+def shown(values: Iterable[float], digits: int = 6) -> str:
+    return f"[{', '.join(f'{x:.{digits}g}' for x in values)}]"
+
+
+def literal(values: Floats) -> str:
+    """An array as Python source that gives the same bits."""
+    return f"np.array({values.tolist()!r})"
+
+
+def no_state(case: Cases, fault: str | None, result: Floats | None = None) -> Finding:
+    """The finding for a call that raised, hung, crashed or returned NaN."""
+    message = fault or f"returned {shown(() if result is None else result)}"
+    assertion = f"{STEP}\nassert result.shape == u.shape\nassert np.isfinite(result).all()"
+    return Finding(
+        case, f"the subject {message}", assertion, None if fault else result, broken=True
+    )
+
+
+def lost_on(lost: SubjectLostError) -> Finding:
+    return replace(no_state(lost.case, str(lost)), fatal=True, hung=lost.hung)

@@ -1,0 +1,226 @@
+"""The classical order, from the error of one step against the Taylor series of the solution.
+
+A scheme has order p if the powers Δt⁰ to Δtᵖ are missing from that error. In high precision a
+slope shows this. In float64 a slope cannot see a coefficient that is off by 1e-6, so there the
+powers are read from polynomials that are fitted to the error over windows of Δt.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev, polynomial
+
+from patankar_verify.numerics.arithmetic import FLOAT, Floats, precise
+from patankar_verify.numerics.exact import taylor_coefficients
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.stepping import Cases, PreciseStepper, Stepper, advance
+
+_SAMPLES = (1 - np.cos(np.pi * np.arange(1, 25) / 24)) / 2
+_DEGREES = (5, 8, 11)
+_WINDOWS = 8
+_NEGLIGIBLE = 1e-3
+"""A power is missing if its coefficient is below this share of the solution's own."""
+_TYPED_IN = 1e-9
+"""Coefficients that were typed in with ten digits still count as those of the scheme."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`|weights · errors[:, component]|` at these steps is `found`, and must be below `allowed`."""
+
+    steps: Floats
+    weights: Floats
+    component: int
+    exact: Floats
+    found: float
+    allowed: float
+
+
+@dataclass(frozen=True)
+class Order:
+    """What one system shows."""
+
+    at_least: int
+    exactly: bool
+    """Whether the next power was seen in the error, as opposed to hidden by rounding."""
+    errors: list[tuple[float, float]]
+    """Δt over the system's time scale, and the error over the mass."""
+    calls: int
+    evidence: Evidence | None = None
+
+
+def time_scale(case: Cases) -> float:
+    """The time in which the fastest component, or rate, changes by its own size."""
+    system = case.system
+    assert isinstance(system, Network)
+    values = system.flux_values(FLOAT, case.t, case.u.T)[:, 0]
+    sides = (system.table.receivers, system.table.donors)
+    gross = sum(np.bincount(side, values, system.size + 1) for side in sides)
+    ramps = [max(f.growth, f.damping) / (1 + f.damping * case.t[0]) for f in system.fluxes]
+    return 1 / (max([*(gross[:-1] / case.u[0]), *ramps]) or 1)
+
+
+def precise_order(stepper: PreciseStepper, case: Cases, ceiling: int) -> Order:
+    """The slope at a step so small that only the leading power is left."""
+    assert isinstance(case.system, Network)
+    halvings = np.array([4, 8, 24] if ceiling > 8 else [2, 4, 8, 12, 16, 24])
+    bits = 24 * (ceiling + 2) + 100
+    arithmetic = precise(bits)
+    series = taylor_coefficients(case.system, case.t[0], case.u[0], ceiling + 24, bits)
+    cases = Cases.of(case.system, case.t, case.u, time_scale(case) * 2.0**-halvings)
+    t, u, dt = (arithmetic.array(x) for x in (cases.t, cases.u.T, cases.dt))
+    error = stepper.precise_step(arithmetic, case.system, t, u, dt) - polynomial.polyval(dt, series)
+    sizes = np.maximum(arithmetic.rounded(abs(error).max(axis=0)) / case.mass, 2.0 ** (40 - bits))
+    slope = np.log2(sizes[-2] / sizes[-1]) / (halvings[-1] - halvings[-2])
+    errors = list(zip((2.0**-halvings).tolist(), sizes.tolist(), strict=True))
+    if sizes[-1] == 2.0 ** (40 - bits):
+        return Order(ceiling, False, errors, len(cases))
+    return Order(round(slope) - 1, True, errors, len(cases))
+
+
+@cache
+def _fit(degree: int) -> tuple[Floats, Floats]:
+    """The maps from samples to the monomial coefficients of their fit, and to its residual."""
+    basis = chebyshev.chebvander(2 * _SAMPLES - 1, degree)
+    monomials = np.zeros((degree + 1, degree + 1))
+    for k in range(degree + 1):
+        monomials[: k + 1, k] = Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef
+    inverse = np.linalg.pinv(basis)
+    return monomials @ inverse, np.eye(len(_SAMPLES)) - basis @ inverse
+
+
+@lru_cache(maxsize=64)
+def _series(system: Network, t: float, u: tuple[float, ...], degree: int) -> Floats:
+    """The Taylor coefficients of the increment, in units of the time scale."""
+    unit = precise(100).number(time_scale(Cases.of(system, t, u, 1.0)))
+    series = taylor_coefficients(system, t, np.array(u), degree, 100)
+    series = FLOAT.array(series * np.array([unit**k for k in range(degree + 1)])[:, None])
+    series[0] = 0
+    return series
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Errors of shape (windows, samples, size) at steps of shape (windows, samples)."""
+
+    cases: Cases
+    steps: Floats
+    """In units of the time scale."""
+    exact: Floats
+    errors: Floats
+    series: Floats
+
+
+def sample(stepper: Stepper, case: Cases, expected: int) -> Samples:
+    assert isinstance(case.system, Network)
+    degree = min(48, 20 + 4 * expected)
+    series = _series(case.system, float(case.t[0]), tuple(case.u[0]), degree)
+    tail = np.abs(series[-2:] / case.u).max()
+    widest = min(2.0, (1e-19 / tail) ** (1 / degree)) if tail else 2.0
+    steps = widest * np.outer(2.0 ** -np.arange(_WINDOWS), _SAMPLES)
+    cases = Cases.of(case.system, case.t, case.u, steps.ravel() * time_scale(case))
+    increments = np.moveaxis(polynomial.polyval(steps, series), 0, -1)
+    changes = (advance(stepper, cases).states - case.u).reshape(increments.shape)
+    return Samples(cases, steps, increments + case.u, changes - increments, series)
+
+
+def _powers(samples: Samples, noise: Floats, bias: float, degree: int) -> tuple[Floats, Floats]:
+    """Each window's estimate of each power, and its uncertainty, as (windows, powers, size)."""
+    weights, residual = _fit(degree)
+    estimate = weights @ samples.errors
+    lower, higher = (_fit(degree + d)[0][:degree] @ samples.errors for d in (-1, 1))
+    estimate = estimate[:, :degree]
+    scatter = np.maximum(noise, 8 * (residual @ samples.errors).std(axis=1))[:, None]
+    rounding = np.linalg.norm(weights[:degree], axis=1)[:, None] * scatter
+    truncation = 2 * (np.abs(estimate - lower) + np.abs(estimate - higher))
+    units = (samples.steps[:, -1:] ** np.arange(degree))[:, :, None]
+    return estimate / units, (rounding + truncation) / units + bias * samples.cases.u[0]
+
+
+def _evidence(samples: Samples, window: int, weights: Floats, component: int) -> Evidence:
+    found = abs(float(weights @ samples.errors[window, :, component]))
+    steps = samples.cases.dt.reshape(samples.steps.shape)[window]
+    return Evidence(
+        steps, weights, component, samples.exact[window, :, component], found, found / 2
+    )
+
+
+def _from_fits(samples: Samples, noise: Floats, bias: float) -> tuple[int, Evidence | None]:
+    """The lowest power that is not known to be missing, and the evidence if it is there."""
+    fits = {degree: _powers(samples, noise, bias, degree) for degree in _DEGREES}
+    natural = np.abs(samples.series / samples.cases.u[0]).max(axis=1)
+    natural[0] = 1
+    missing = []
+    for power in range(max(_DEGREES)):
+        usable = {d: (v[:, power], e[:, power]) for d, (v, e) in fits.items() if power < d}
+        ceiling = np.min([np.abs(v) + e for v, e in usable.values()], axis=(0, 1))
+        for degree, (value, doubt) in usable.items():
+            # What truncation leaves behind changes from window to window, and better fits lack it.
+            clear = (np.abs(value) > doubt) & (np.abs(value) < 2 * ceiling)
+            seen = clear[1:] & clear[:-1] & (np.abs(value[1:] - value[:-1]) < np.abs(value[1:]) / 4)
+            if seen.any():
+                strength = np.where(seen, np.abs(value[1:]) / doubt[1:], 0)
+                window, component = np.unravel_index(np.argmax(strength), strength.shape)
+                weights = _fit(degree)[0][power]
+                return power, _evidence(samples, int(window) + 1, weights, int(component))
+        missing.append((ceiling / samples.cases.u[0]).max() < _NEGLIGIBLE * natural[power])
+    return [*missing, False].index(False), None
+
+
+def _limiting_slope(steps: Floats, sizes: Floats, floor: float) -> int:
+    """The power that the error tends to, from `log e = a + q·log Δt + c·Δt` just above the floor."""
+    hidden = np.flatnonzero(sizes < 20 * floor)
+    first = int(hidden[-1]) + 1 if hidden.size else 0
+    h, e = steps[first:], sizes[first:]
+    if len(h) < 8 or h[-1] < 1.8 * h[0]:
+        return 0
+    h, e = h[h <= 3 * h[0]], e[h <= 3 * h[0]]
+    design = np.stack([np.ones_like(h), np.log(h), h], axis=1)
+    slope = np.linalg.lstsq(design[:, :2], np.log(e))[0][1]
+    limit = np.linalg.lstsq(design, np.log(e))[0][1]
+    return int(min(limit, slope + 1) + 0.4)
+
+
+def _slopes(steps: Floats, sizes: Floats, floor: Floats) -> list[float]:
+    """Slopes over factors of about 1.4, from the smallest step that stands clear of the floor."""
+    hidden = np.flatnonzero(sizes < 100 * floor)
+    chosen = [int(hidden[-1]) + 1 if hidden.size else 0]
+    while chosen[-1] < len(steps):
+        chosen.append(int(np.searchsorted(steps, 1.4 * steps[chosen[-1]])))
+    logs = [(np.log(steps[i]), np.log(sizes[i])) for i in chosen[:-1]]
+    return [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(logs)]
+
+
+def sampled_order(samples: Samples, roundoff: float) -> Order:
+    """The order that float64 or float32 results show."""
+    u, bias = samples.cases.u[0], max(_TYPED_IN, 8 * roundoff)
+    ascending = np.argsort(samples.steps.ravel())
+    steps = samples.steps.ravel()[ascending]
+    errors = samples.errors.reshape(-1, len(u))[ascending]
+    sizes = np.abs(errors / u).max(axis=1)
+    shown = np.abs(errors).max(axis=1) / u.sum()
+    curve = [(float(h), float(e)) for h, e in zip(steps[7::8], shown[7::8], strict=True)]
+    power, evidence = _from_fits(samples, 16 * roundoff * u, bias)
+    if evidence:
+        return Order(power - 1, True, curve, len(steps), evidence)
+
+    # An error that is no smooth function of Δt has no powers to fit, but still a slope.
+    envelope = np.maximum.accumulate(sizes)
+    rough = _slopes(steps, envelope, 16 * roundoff + bias * steps)
+    if len(rough) >= 12 and (slope := round(float(np.mean(rough[:12])))) >= power - 1:
+        first = int(np.argmax(envelope >= 100 * (16 * roundoff + bias * steps)))
+        window, place = np.unravel_index(ascending[first], samples.steps.shape)
+        component = int(np.argmax(np.abs(errors[first] / u)))
+        evidence = _evidence(samples, int(window), np.eye(len(_SAMPLES))[place], component)
+        return Order(slope - 1, True, curve, len(steps), evidence)
+    by_slope = _limiting_slope(steps, sizes, 16 * roundoff)
+    return Order(max(power, by_slope) - 1, False, curve, len(steps))
+
+
+def measure_order(stepper: Stepper, case: Cases, expected: int) -> Order:
+    """The order on one system, in high precision if the stepper's coefficients allow it."""
+    if isinstance(stepper, PreciseStepper) and not stepper.coefficient_error:
+        return precise_order(stepper, case, expected)
+    return sampled_order(sample(stepper, case, expected), stepper.roundoff)

@@ -1,0 +1,53 @@
+"""Small, generic systems on which orders are measured, from the plainest to the richest."""
+
+from patankar_verify.numerics.network import Network, flux, two_species
+from patankar_verify.numerics.stepping import Cases
+
+_RAMP = {"growth": 2.0, "damping": 0.5}
+_EXCHANGE = [flux(0, 1, 0.9), flux(1, 0, 0.3)]
+_CYCLE = [flux(0, 1, 0.9), flux(1, 2, 0.4), flux(2, 0, 0.7), flux(1, 0, 0.2)]
+_REACTIONS = [flux(0, 1, 1.8, 1), flux(1, 2, 0.9, 1), flux(2, 0, 0.5), flux(0, 2, 1.2, 0, 2)]
+_CHAIN = [flux(i, (i + 1) % 6, rate) for i, rate in enumerate((0.9, 0.3, 0.7, 0.4, 1.0, 0.2))]
+_SATURATING = [
+    flux(0, 1, 4.0, 1, saturation=3.0),
+    flux(1, 2, 0.8, saturation=2.0),
+    flux(2, 3, 1.5, 0),
+    flux(3, 0, 0.3),
+]
+
+
+def _case(system: Network, u: list[float], t: float = 0.0) -> Cases:
+    return Cases.of(system, t, u, 1.0)
+
+
+PANEL: dict[str, Cases] = {
+    "two species": _case(two_species(0.8, 0.2), [0.6, 0.4]),
+    "linear": _case(Network(3, _CYCLE), [0.5, 0.3, 0.2]),
+    "six species": _case(Network(6, _CHAIN), [30, 20, 25, 15, 35, 10]),
+    "mass action": _case(Network(3, _REACTIONS), [0.45, 0.25, 0.3]),
+    "saturating": _case(Network(4, _SATURATING).rescaled(0.01), [0.003, 0.002, 0.0035, 0.0015]),
+    "time-dependent": _case(
+        Network(2, [flux(0, 1, 1.5, 1, **_RAMP), flux(1, 0, 0.6, growth=0.0, damping=1.0)]),
+        [0.6, 0.4],
+        0.5,
+    ),
+    "sources": _case(
+        Network(2, [*_EXCHANGE, flux(None, 0, 0.2), flux(None, 1, 0.5, 0)]), [0.6, 0.4]
+    ),
+    "sinks": _case(Network(2, [*_EXCHANGE, flux(0, None, 0.4), flux(1, None, 1.5, 1)]), [0.6, 0.4]),
+    "one species": _case(Network(1, [flux(None, 0, 0.3), flux(0, None, 1.0, 0)]), [1.0]),
+    "time-dependent sources and sinks": _case(
+        Network(2, [*_EXCHANGE, flux(None, 1, 0.3, **_RAMP), flux(0, None, 0.8, 1, **_RAMP)]),
+        [0.6, 0.4],
+        0.5,
+    ),
+}
+
+
+def panel(without: frozenset[str] = frozenset()) -> dict[str, Cases]:
+    """The systems that have none of these features."""
+    return {
+        name: case
+        for name, case in PANEL.items()
+        if isinstance(case.system, Network) and not case.system.features & without
+    }

@@ -1,0 +1,183 @@
+"""Naming the scheme that a black box implements.
+
+Candidates are first compared on the two-species system, where the parameters of a family are
+fitted. Those that agree there are then compared on richer systems.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from patankar_verify.analysis.order import sample, sampled_order
+from patankar_verify.analysis.panel import PANEL, panel
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.network import two_species
+from patankar_verify.numerics.stepping import Cases, Stepper, advance
+from patankar_verify.schemes import mprk22, mprk43
+from patankar_verify.schemes.misprints import MISPRINTS, misprinted
+from patankar_verify.schemes.names import get_scheme
+from patankar_verify.schemes.patankar import Patankar
+from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.schemes.tableaus import TABLEAUS
+
+_STATES = [[0.9, 0.1], [0.3, 0.7], [0.97, 0.03], [0.05, 0.95]]
+_PROBE = Cases.of(two_species(0.7, 0.3), 0.0, _STATES * 3, np.repeat([0.4, 1.5, 6.0], 4))
+_SYSTEMS = {
+    "linear": "with three species",
+    "six species": "with six species of total mass 135",
+    "mass action": "with nonlinear rates",
+    "time-dependent": "with time-dependent rates",
+    "sources": "with sources",
+    "sinks": "with sinks",
+}
+_AXIS = np.array([0.15, 0.3, 0.45, 0.55, 0.62, 0.72, 0.85, 1.05, 1.4, 2.1, 4, 9])
+
+
+@dataclass(frozen=True)
+class _Family:
+    build: Callable[..., Patankar]
+    orders: tuple[int, ...]
+    axes: tuple[Floats, ...]
+
+
+_FAMILIES = (
+    _Family(mprk22.mprk22, (2,), (_AXIS,)),
+    _Family(mprk43.mprk43ii, (3,), (np.linspace(0.38, 0.74, 4),)),
+    _Family(mprk22.mprkso22, (1, 2), (np.array([1e-3, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9]), _AXIS)),
+    _Family(mprk43.mprk43, (2, 3), (_AXIS, _AXIS[:-2] + 0.02)),
+)
+
+
+@dataclass(frozen=True)
+class Identity:
+    scheme: str | None
+    """The name of the scheme, if the subject behaves as it does on every system."""
+    text: str
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    scheme: Scheme
+    misprints: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if self.misprints:
+            return f"{self.scheme.name} with the preprint's misprint: {'; '.join(self.misprints)}"
+        rule = " (sources and sinks stay in place under negative weights)"
+        return self.scheme.name + rule * self.scheme.name.endswith("paper)")
+
+
+def _readings(scheme: Scheme) -> Iterator[_Candidate]:
+    """The scheme under either sign rule, and with every choice of its misprints."""
+    yield from map(_Candidate, scheme.variants)
+    if isinstance(scheme, Patankar):
+        options = [[None, *ways.items()] for ways in MISPRINTS.get(scheme.family, [])]
+        choices = [dict(filter(None, choice)) for choice in product(*options)]
+        for edits in sorted(filter(None, choices), key=len):
+            yield _Candidate(misprinted(scheme, edits), tuple(edits))
+
+
+def _residual(scheme: Scheme, cases: Cases, observed: Floats) -> Floats:
+    states = advance(scheme, cases).states
+    return np.nan_to_num((states - observed) / (np.abs(states) + np.abs(observed)), nan=1.0).ravel()
+
+
+def _deferred_corrections(order: int, exactly: bool) -> Iterator[str]:
+    for p, m, kind in product(range(1, 17), range(1, 17), ("eq", "gl")):
+        reached = min(p, 2 * m if kind == "gl" else m + 1 + (m % 2 == 0))
+        usual = m in (p - 1, p, -(-p // 2))
+        plausible = (m <= p + 1 and p <= 8) or usual
+        if (kind == "eq" or m > 2) and (
+            reached == order and plausible if exactly else reached >= order - 1 and usual
+        ):
+            yield f"mpdec({p},{kind},{m})"
+
+
+def _fitted(family: _Family, observed: Floats, tolerance: float) -> Iterator[Scheme]:
+    """The family's best member, with the simplest parameters that fit about as well."""
+    from scipy.optimize import least_squares
+
+    def residual(parameters: Floats | list[Fraction]) -> Floats:
+        try:
+            return _residual(family.build(*map(Fraction, parameters)), _PROBE, observed)
+        except (UsageError, ZeroDivisionError):
+            return np.ones(observed.size)
+
+    grid = sorted(map(np.array, product(*family.axes)), key=lambda x: np.abs(residual(x)).max())
+    fits = []
+    for start in grid[: 2 * len(family.axes) ** 2]:
+        fit = least_squares(residual, start, xtol=1e-15, ftol=1e-10, gtol=None, max_nfev=25)
+        fits.append((float(np.abs(fit.fun).max()), fit.x.tolist()))
+        if fits[-1][0] < tolerance:
+            break
+    distance, best = min(fits)
+    simple = [[Fraction(x).limit_denominator(limit) for x in best] for limit in (20, 1000)]
+    decimal = [[Fraction(f"{x:.{digits}g}") for x in best] for digits in (4, 6, 8, 10, 13)]
+    for parameters in simple + decimal:
+        if np.abs(residual(parameters)).max() <= max(tolerance, 1.1 * distance) < 1:
+            yield family.build(*parameters)
+            return
+
+
+def _schemes(
+    stepper: Stepper, observed: Floats, tolerance: float, near: Scheme | None
+) -> Iterator[Scheme]:
+    yield from [near] if near else []
+    fixed = ["pe", "mpe", "mprk22(1)", "mprk32", "mprkso43", "sirk2", "sirk3", *TABLEAUS]
+    yield from map(get_scheme, fixed)
+    order = sampled_order(sample(stepper, PANEL["two species"], 4), stepper.roundoff)
+    if order.at_least < 1:
+        return
+    yield from map(get_scheme, _deferred_corrections(order.at_least, order.exactly))
+    for family in _FAMILIES:
+        if order.at_least in family.orders or (
+            not order.exactly and order.at_least <= max(family.orders)
+        ):
+            yield from _fitted(family, observed, tolerance)
+
+
+def identify(
+    stepper: Stepper, without: frozenset[str] = frozenset(), near: Scheme | None = None
+) -> Identity:
+    """What the stepper behaves as. `near` is tried first, and preferred among equals."""
+    run = advance(stepper, _PROBE)
+    if not np.isfinite(run.states).all():
+        return Identity(None, f"{next(iter(run.faults.values()), 'gives NaN')} on two species")
+    # The probes have κ up to 1e4, and weights from quadrature may be off by more than rounding.
+    tolerance = max(1e-9, 1000 * stepper.roundoff)
+    probes = {
+        _SYSTEMS[name]: Cases.of(case.system, case.t, case.u, [0.2, 0.7, 2.0])
+        for name, case in panel(without).items()
+        if name in _SYSTEMS
+    }
+    results = {words: advance(stepper, cases).states for words, cases in probes.items()}
+    nearest, partial = [], []
+    with np.errstate(all="ignore"):
+        for scheme in _schemes(stepper, run.states, tolerance, near):
+            for candidate in _readings(scheme):
+                distance = float(np.abs(_residual(candidate.scheme, _PROBE, run.states)).max())
+                nearest.append((distance, len(nearest), candidate))
+                if distance > tolerance:
+                    continue
+                differing = [
+                    words
+                    for words, cases in probes.items()
+                    if np.abs(_residual(candidate.scheme, cases, results[words])).max() > tolerance
+                ]
+                if not differing:
+                    name = None if candidate.misprints else candidate.scheme.name
+                    plain = candidate.scheme is near
+                    where = " on ordinary states and steps" if plain else ""
+                    return Identity(name, f"behaves as {candidate}{where}")
+                partial.append((len(differing), len(partial), candidate, differing))
+    if partial:
+        *_, candidate, differing = min(partial)
+        return Identity(None, f"behaves as {candidate}, but not {' or '.join(differing)}")
+    distance, _, candidate = min(nearest)
+    return Identity(
+        None, f"matches no catalogued scheme; the nearest is {candidate}, off by {2 * distance:.1g}"
+    )

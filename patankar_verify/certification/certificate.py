@@ -1,0 +1,122 @@
+"""The certificate. `certificate.schema.json` describes its file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from patankar_verify.oracles.running import Status
+
+SCHEMA_VERSION = 1
+Verdict: TypeAlias = Literal["pass", "fail", "incomplete"]
+NOT_RUN = "not run"
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it. NaN and infinities become strings that `float` reads."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _known(kind: Any, data: Mapping[str, Any]) -> dict[str, Any]:
+    """Later releases may add fields without changing the version."""
+    return {f.name: data[f.name] for f in fields(kind) if f.name in data}
+
+
+@dataclass(frozen=True)
+class Check:
+    id: str
+    status: Status
+    cases: int
+    summary: str
+    counterexample: dict[str, Any] | None = None
+    claimed: bool = False
+    set_aside: int = 0
+    worst_margin: float | None = None
+    """The largest defect over its tolerance, among the cases that held."""
+    weakness: str | None = None
+    expected_failure: str | None = None
+    """The reason, if the user expects this check to fail."""
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def acceptable(self) -> bool:
+        """Whether this check keeps CI green. An expected failure does so only while it fails."""
+        if self.expected_failure:
+            return self.status == "fail"
+        return self.status == "pass" or not (self.claimed or self.status == "fail")
+
+    @staticmethod
+    def from_json(data: Mapping[str, Any]) -> Check:
+        return Check(**_known(Check, data))
+
+
+@dataclass(frozen=True)
+class Certificate:
+    subject: str
+    slug: str
+    claims: dict[str, Any]
+    seed: int
+    profile: str
+    implementation: dict[str, Any]
+    not_exercised: list[str]
+    environment: dict[str, str]
+    checks: list[Check]
+    command: str | None = None
+    timings: dict[str, Any] = field(default_factory=dict)
+    """Everything that differs between two runs with the same seed."""
+
+    @property
+    def verdict(self) -> Verdict:
+        if any(check.status == "fail" for check in self.checks):
+            return "fail"
+        claimed = [check.status == "pass" for check in self.checks if check.claimed]
+        return "pass" if claimed and all(claimed) else "incomplete"
+
+    @property
+    def weaknesses(self) -> list[str]:
+        """Those of the claimed scheme, and those that the checks measured."""
+        measured = [check.weakness for check in self.checks if check.weakness]
+        documented = [
+            text
+            for text in self.claims["weaknesses"]
+            if not any(other.startswith(text.partition(" once ")[0]) for other in measured)
+        ]
+        return [*documented, *measured]
+
+    @property
+    def cases(self) -> int:
+        return sum(check.cases for check in self.checks)
+
+    def check(self, id: str) -> Check:
+        """The check with this id."""
+        return {check.id: check for check in self.checks}[id]
+
+    def with_checks(self, done: Iterable[Check], timings: dict[str, Any]) -> Certificate:
+        by_id = {check.id: check for check in done}
+        return replace(self, checks=[by_id.get(c.id, c) for c in self.checks], timings=timings)
+
+    def to_json(self) -> dict[str, Any]:
+        derived = {"verdict": self.verdict, "weaknesses": self.weaknesses}
+        return plain(
+            {"schema_version": SCHEMA_VERSION, "subject": self.subject, **derived, **asdict(self)}
+        )
+
+    @staticmethod
+    def from_json(data: Mapping[str, Any]) -> Certificate:
+        checks = [Check.from_json(check) for check in data["checks"]]
+        return Certificate(**{**_known(Certificate, data), "checks": checks})
+
+    def __repr__(self) -> str:
+        return f"<Certificate of {self.subject}: {self.verdict}>"

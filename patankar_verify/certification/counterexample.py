@@ -1,0 +1,146 @@
+"""A finding as it stands in a certificate, and the way back."""
+
+import contextlib
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.numerics.exact import reference_solution
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
+from patankar_verify.oracles.running import Result, triggers_text
+from patankar_verify.oracles.trial import Finding, Trial
+from patankar_verify.oracles.wording import literal
+from patankar_verify.problems import Problem
+
+_SHOWN_STEPS = 8
+
+
+def _problem_name(case: Cases, problems: Sequence[Problem]) -> str:
+    return next(problem.name for problem in problems if problem.system is case.system)
+
+
+def _case(case: Cases, problems: Sequence[Problem]) -> dict[str, Any]:
+    system = case.system
+    return {
+        "system": system.to_json()
+        if isinstance(system, Network)
+        else {"size": system.size, "problem": _problem_name(case, problems)},
+        "t": case.t[0],
+        "u": case.u[0],
+        "dt": case.dt[0],
+    }
+
+
+def _read_case(data: Mapping[str, Any], problems: Sequence[Problem]) -> Cases | None:
+    systems = {p.name: p.system for p in problems if p.system.size == len(data["u"])}
+    stored = data["system"]
+    system = systems.get(stored["problem"]) if "problem" in stored else Network.from_json(stored)
+    return system and Cases.of(
+        system, float(data["t"]), np.array(data["u"], float), float(data["dt"])
+    )
+
+
+def saved_finding(data: Mapping[str, Any], problems: Sequence[Problem]) -> Finding | None:
+    """The case of a recorded failure. None if it needs a user's problem that is not given."""
+    case = _read_case(data, problems)
+    before = _read_case(data["before"], problems) if data["before"] else None
+    return case and Finding(case, data["message"], "", broken=data["broken"], before=before)
+
+
+def _system_code(case: Cases, problems: Sequence[Problem]) -> str:
+    if isinstance(case.system, Network):
+        return repr(case.system)
+    name = _problem_name(case, problems)
+    place, _, attribute = name.rpartition(":")
+    if not place:
+        return f"__import__('patankar_verify.problems').problems.get_problem({name!r}).system"
+    found = (
+        f"__import__('runpy').run_path({place!r})[{attribute!r}]"
+        if place.endswith(".py")
+        else f"__import__('pkgutil').resolve_name({name!r})"
+    )
+    return f"getattr(problem := {found}, 'system', problem)"
+
+
+def _test(check: str, finding: Finding, address: str | None, problems: Sequence[Problem]) -> str:
+    """A test that needs neither the oracles nor the certificate."""
+
+    def given(case: Cases) -> list[str]:
+        return [
+            f"system = {_system_code(case, problems)}",
+            f"t, dt = {float(case.t[0])!r}, {float(case.dt[0])!r}",
+            f"u = {literal(case.u[0])}",
+        ]
+
+    body = (
+        [f"step = load_step({address!r})"] if address else ["step = ...  # the function under test"]
+    )
+    if finding.before:
+        body += ["# The failure needs this call before it.", *given(finding.before)]
+        body += ["step(system, t, u, dt)", ""]
+    body += [*given(finding.case), finding.assertion]
+    imports = "import numpy as np\n\nfrom patankar_verify import System\n"
+    imports += "from patankar_verify.adapters import load_step\n" if address else ""
+    code = textwrap.indent("\n".join(body), "    ")
+    return f'{imports}\n\ndef test_{check}():\n{code}\n\n\nif __name__ == "__main__":\n    test_{check}()\n'
+
+
+def _comparison(trial: Trial, finding: Finding) -> dict[str, Any] | None:
+    """A few steps of the subject from the case, beside the exact solution."""
+    case = finding.case
+    if finding.broken:
+        return None
+    times = case.t[0] + case.dt[0] * np.linspace(0, _SHOWN_STEPS, 8 * _SHOWN_STEPS + 1)
+    with (
+        contextlib.suppress(SubjectLostError, ArithmeticError),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        path = np.vstack([case.u, repeat(trial.stepper, case, _SHOWN_STEPS).path[:, 0]])
+        exact = reference_solution(case.system, case.u[0], times, rtol=1e-8)
+        return {"steps": path, "exact": [[float(f"{x:.6g}") for x in row] for row in exact]}
+    return None
+
+
+def _advice(triggers: Sequence[str]) -> str | None:
+    if {"sources", "sinks"} & set(triggers):
+        return "if the subject is not meant to handle sources and sinks, pass --without rest"
+    if "time" in triggers:
+        return "if the subject is not meant to handle time-dependent rates, pass --without time"
+    return None
+
+
+def record(check: str, result: Result, trial: Trial, address: str | None) -> dict[str, Any]:
+    finding = result.outcome.finding
+    assert finding is not None
+    notes = [triggers_text(result.triggers)] if result.triggers else []
+    if finding.before:
+        notes.append(
+            "it fails only after another call, or beside another cell: state is carried over"
+        )
+    if not result.reproducible:
+        notes.append(
+            "it did not fail again on its own: the subject is random, or depends on earlier calls"
+        )
+    if not trial.built_in and (advice := _advice(result.triggers)):
+        notes.append(advice)
+    system = finding.case.system
+    return {
+        **_case(finding.case, trial.problems),
+        "system_text": repr(system)
+        if isinstance(system, Network)
+        else _problem_name(finding.case, trial.problems),
+        "before": finding.before and _case(finding.before, trial.problems),
+        "message": finding.message,
+        "result": finding.result,
+        "found": finding.found,
+        "allowed": finding.allowed,
+        "broken": finding.broken,
+        "triggers": result.triggers,
+        "notes": notes,
+        "test": _test(check, finding, address, trial.problems),
+        "comparison": _comparison(trial, finding),
+    }

@@ -1,0 +1,174 @@
+"""The numbers of a subject that has no claims yet."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.analysis import bounds, stability, vanishing
+from patankar_verify.analysis.order import measure_order
+from patankar_verify.analysis.oscillation import KINDS, Kind
+from patankar_verify.analysis.panel import panel
+from patankar_verify.catalogue.claims import Claims, rounded_down
+from patankar_verify.catalogue.orders import nominal_order
+from patankar_verify.certification.certificate import plain
+from patankar_verify.numerics.stepping import Stepper, SubjectLostError
+from patankar_verify.oracles import running
+from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.oracles.trial import CORE, WHOLE, Trial
+from patankar_verify.oracles.two_species import witness_record
+from patankar_verify.schemes.classical import Classical
+from patankar_verify.subjects.features import words_for
+from patankar_verify.subjects.subject import Subject
+
+_PROPERTIES = {
+    "positive": ("positivity", "problems"),
+    "conservative": ("conservation",),
+    "steady_state": ("steady_state",),
+}
+_HIGHEST_VISIBLE_ORDER = 7
+_SCALE = 0.3
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A bound of None means that nothing failed up to `limit`."""
+
+    subject: str
+    order: int
+    order_is_resolved: bool
+    """If false, rounding hides the leading error, and `order` is a lower bound."""
+    orders_by_system: dict[str, int]
+    first_step_order: int | None
+    vanishing_order: int | None
+    overshoot_bound: float | None
+    direction_bound: float | None
+    limit: float
+    smallest_component: float
+    witnesses: dict[str, dict[str, float] | None]
+    """For each bound and each order as ε → 0, the θ, ε and Δt that show it."""
+    bound_by_theta: dict[str, list[dict[str, float | None]]]
+    exact_bounds: dict[str, float | None] | None
+    """For a classical Runge–Kutta method, from the roots of its stability function."""
+    positive: bool
+    conservative: bool
+    steady_state: bool
+    precision: str
+    without: list[str]
+    calls: int
+    claims: str
+    """What to pass as `--claims`."""
+
+    def to_json(self) -> dict[str, Any]:
+        return plain(asdict(self))
+
+
+def _bounds(subject: Subject) -> tuple[dict[Kind, bounds.Bound], float]:
+    if scheme := subject.scheme:
+        smallest = (WHOLE if scheme.subtraction_free else CORE).smallest
+        return bounds.search(scheme, smallest=smallest, effort=bounds.THOROUGH), smallest
+    try:
+        smallest = bounds.smallest_component(subject)
+        return bounds.search(subject, smallest=smallest), smallest
+    except SubjectLostError:
+        return bounds.search(subject, smallest=CORE.smallest), CORE.smallest
+
+
+def _claimable(bound: bounds.Bound) -> float | None:
+    if bound.value is None:
+        return bounds.LIMIT
+    return rounded_down(bound.value) if bound.value > 2 * bounds.SMALLEST_STEP else None
+
+
+def _slope_witness(convergence: vanishing.Convergence, small: float) -> dict[str, float] | None:
+    if (k := convergence.finest) is None or convergence.slope is None:
+        return None
+    theta = vanishing.THETAS[int(np.argmax(convergence.errors[:, k]))]
+    return {
+        "theta": theta,
+        "epsilon": small,
+        "dt": convergence.steps[k],
+        "slope": convergence.slope,
+    }
+
+
+def _holding(subject: Subject, without: frozenset[str]) -> dict[str, bool]:
+    """Each property is tried with the claims that have held before it."""
+    claims = Claims()
+    for name, checks in _PROPERTIES.items():
+        hopeful = replace(claims, **{name: True})  # type: ignore[arg-type]
+        trial = Trial(subject, subject.scheme, hopeful, without, 0, _SCALE)
+        if all(running.run(ORACLES[id], trial, shrinking=False).status == "pass" for id in checks):
+            claims = hopeful
+    return {name: getattr(claims, name) for name in _PROPERTIES}
+
+
+def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
+    scheme, without = subject.scheme, without | subject.description.without
+    stepper: Stepper = scheme or subject
+    expected = nominal_order(scheme) if scheme else _HIGHEST_VISIBLE_ORDER
+    orders = {name: measure_order(stepper, case, expected) for name, case in panel(without).items()}
+    order = min(found.at_least for found in orders.values())
+
+    small, exact = vanishing.epsilon(subject.roundoff), scheme and scheme.subtraction_free
+    first = (
+        vanishing.first_step_limit(scheme)
+        if scheme and exact
+        else vanishing.first_step(stepper, small)
+    )
+    final = vanishing.final_time(stepper, small)
+    first_order, final_order = (
+        first.order(vanishing.FIRST_STEP_TOLERANCE),
+        final.order(vanishing.FINAL_TOLERANCE),
+    )
+    if final_order is not None:
+        # Every step makes the error of the first, so the run as a whole cannot do better.
+        final_order = min(
+            final_order, first_order or final_order, max(order, orders["two species"].at_least)
+        )
+
+    found, smallest = _bounds(subject)
+    holding = _holding(subject, without)
+    claims = Claims(
+        order=order if order > 0 else None,
+        overshoot=_claimable(found["overshoot"]),
+        direction=_claimable(found["direction"]),
+        first_step_order=first_order or None,
+        vanishing_order=final_order or None,
+        **holding,  # type: ignore[arg-type]
+    )
+    exact_bounds = None
+    if isinstance(scheme, Classical):
+        roots = {k: stability.exact_bound(scheme.tableau(stability.BITS), k)[0] for k in KINDS}
+        exact_bounds = {str(k): root if root < math.inf else None for k, root in roots.items()}
+    return Measurement(
+        subject=subject.name,
+        order=max(order, 0),
+        order_is_resolved=any(o.exactly and o.at_least == order for o in orders.values()),
+        orders_by_system={name: max(o.at_least, 0) for name, o in orders.items()},
+        first_step_order=first_order,
+        vanishing_order=final_order,
+        overshoot_bound=found["overshoot"].value,
+        direction_bound=found["direction"].value,
+        limit=bounds.LIMIT,
+        smallest_component=smallest,
+        witnesses={
+            **{k: bound.witness and witness_record(bound.witness) for k, bound in found.items()},
+            "first_step_order": _slope_witness(first, 0.0 if exact else small),
+            "vanishing_order": _slope_witness(final, small),
+        },
+        bound_by_theta={
+            k: [
+                {"logit_theta": x, "theta": 1 / (1 + math.exp(-x)), "bound": dt}
+                for x, dt in b.by_theta
+            ]
+            for k, b in found.items()
+        },
+        exact_bounds=exact_bounds,
+        precision=subject.precision,
+        without=words_for(without),
+        calls=subject.calls + (found["direction"].cases if scheme else 0),
+        claims=claims.text(),
+        **holding,
+    )

@@ -1,0 +1,71 @@
+"""Running a certificate's failures again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from patankar_verify.certification.certificate import Certificate, plain
+from patankar_verify.certification.counterexample import saved_finding
+from patankar_verify.certification.request import request_for
+from patankar_verify.certification.session import Session
+from patankar_verify.numerics.errors import UsageError, suggestion
+from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.oracles.running import examine, oracle_for
+
+
+@dataclass(frozen=True)
+class Replayed:
+    check: str
+    message: str | None
+    """Why the case fails now. None if it passes."""
+    same_bits: bool = False
+
+
+def replay(
+    certificate: Certificate,
+    *,
+    subject: str | None = None,
+    check: str | None = None,
+    timeout: float | None = None,
+    in_process: bool = False,
+) -> list[Replayed]:
+    """Each recorded failure, in a fresh process. `subject` replaces the recorded one."""
+    if check is not None and check not in ORACLES:
+        raise UsageError(f"unknown check {check!r}: {suggestion(check, ORACLES)}")
+    failed = [c for c in certificate.checks if c.counterexample and check in (None, c.id)]
+    if not failed:
+        return []
+    facts = certificate.implementation
+    if not (address := subject or facts["address"]):
+        raise UsageError(f"{certificate.subject} cannot be imported by name: pass --subject")
+    request = request_for(
+        address,
+        claims=certificate.claims["text"],
+        without=facts["without"],
+        seed=certificate.seed,
+        precision=facts["precision"] if facts["precision_is"] == "stated" else None,
+        timeout=timeout or facts["timeout"],
+        in_process=in_process,
+        problems=facts["problems"],
+    )
+    results = []
+    with Session(request) as session, np.errstate(all="ignore"):
+        for recorded in failed:
+            assert recorded.counterexample is not None
+            saved = saved_finding(recorded.counterexample, session.trial.problems)
+            if saved is None or recorded.id not in ORACLES:
+                raise UsageError(
+                    f"the failure of {recorded.id} needs a check or problem that is missing"
+                )
+            oracle = oracle_for(ORACLES[recorded.id], saved.broken)
+            if not oracle.admits(session.trial, saved.case):
+                raise UsageError(
+                    f"the case of {recorded.id} is not one that {address} can be given"
+                )
+            session.subject.close()
+            finding = examine(oracle, session.trial, saved.case, saved.before)
+            same = (
+                finding is not None and plain(finding.result) == recorded.counterexample["result"]
+            )
+            results.append(Replayed(recorded.id, finding and finding.message, same))
+    return results

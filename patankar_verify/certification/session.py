@@ -1,0 +1,226 @@
+"""One subject under test: its checks, one at a time, and its certificate."""
+
+from __future__ import annotations
+
+import platform
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from importlib import metadata
+from itertools import count, takewhile
+from typing import Any
+
+from patankar_verify import __version__
+from patankar_verify.catalogue.claims import Claims
+from patankar_verify.catalogue.parsing import parse_claims
+from patankar_verify.certification import counterexample
+from patankar_verify.certification.certificate import NOT_RUN, Certificate, Check, plain
+from patankar_verify.certification.request import PROFILES, Request
+from patankar_verify.certification.user_problems import load_problem
+from patankar_verify.numerics.errors import UsageError, one_line
+from patankar_verify.oracles import running
+from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.oracles.trial import Trial
+from patankar_verify.subjects.features import words_for
+from patankar_verify.subjects.subject import Subject, address_of
+
+Saved = Sequence[Mapping[str, Any]]
+"""Earlier failures: counterexamples, each with the id of its `check`."""
+
+_MOST_HANGS = 2
+_NOT_EXERCISED = {"rest": "sources and sinks", "time": "time-dependent rates"}
+
+
+def _scale(subject: Subject, claims: Claims) -> float:
+    """The number of cases follows from the cost of a step, so that a seed always gives the same."""
+    if scheme := subject.scheme:
+        return 46 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
+    cost = claims.scheme.cost if claims.scheme else (claims.order or 1) ** 2 / 2
+    return subject.description.share * min(1, (4 / cost) ** 0.75)
+
+
+def _compact(details: Any, listed: bool = False) -> Any:
+    """The points of a curve need no more than four digits."""
+    if isinstance(details, dict):
+        return {key: _compact(value) for key, value in details.items()}
+    if isinstance(details, list):
+        return [_compact(value, True) for value in details]
+    return float(f"{details:.4g}") if listed and isinstance(details, float) else details
+
+
+def environment() -> dict[str, str]:
+    libraries = {
+        name: metadata.version(name) for name in ("numpy", "scipy", "mpmath", "hypothesis")
+    }
+    return {
+        "patankar-verify": __version__,
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        **libraries,
+    }
+
+
+def timings(checks: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
+    """From the `seconds`, `calls` and `seconds_in_calls` of each check."""
+    calls, inside = (sum(c[key] for c in checks.values()) for key in ("calls", "seconds_in_calls"))
+    return {
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seconds": round(sum(c["seconds"] for c in checks.values()), 3),
+        "seconds_per_step": float(f"{inside / calls:.2g}") if calls else None,
+        "checks": {id: round(c["seconds"], 3) for id, c in checks.items()},
+    }
+
+
+class Session:
+    """Loads the subject, and raises UsageError if anything about the request is wrong. Close it."""
+
+    def __init__(self, request: Request, saved: Saved = (), *, shrinking: bool = True) -> None:
+        self.request, self._saved, self._shrinking = request, saved, shrinking
+        self.spent: dict[str, dict[str, float]] = {}
+        self._hangs = 0
+        claims, problems = parse_claims(request.claims_text), [*map(load_problem, request.problems)]
+        self.subject = subject = Subject(
+            request.subject,
+            precision=request.precision,
+            timeout=request.timeout,
+            in_process=request.in_process,
+            systems=[problem.system for problem in problems],
+        )
+        without = request.without | subject.description.without
+        for problem in problems:
+            if "sources" in without and not problem.system.conservative:
+                subject.close()
+                raise UsageError(
+                    f"the problem {problem.name!r} has sources or sinks, which {request.name} does not handle"
+                )
+        scale = _scale(subject, claims) * PROFILES[request.profile].scale
+        self.trial = Trial(
+            subject, subject.scheme, claims, without, int(request.seed), scale, tuple(problems)
+        )
+
+    def __enter__(self) -> Session:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.subject.close()
+
+    def _more_rounds(self) -> Iterator[int]:
+        if self.request.budget is None:
+            return iter(range(1, PROFILES[self.request.profile].rounds))
+        # The checks that do not sample, and the pages, take their time too.
+        sharing = 2 + sum(running.repeatable(oracle, self.trial) for oracle in ORACLES.values())
+        start, share = time.monotonic(), self.request.budget / sharing
+        return takewhile(lambda n: (time.monotonic() - start) * (n + 1) / n < share, count(1))
+
+    def _unfinished(self, id: str, status: running.Status, summary: str) -> Check:
+        claimed = ORACLES[id].claimed(self.trial)
+        status = status if claimed or status == "error" else "not_claimed"
+        reason = self.request.expected_failures.get(id)
+        return Check(id, status, 0, summary, claimed=claimed, expected_failure=reason)
+
+    def _run(self, id: str) -> Check:
+        oracle, trial = ORACLES[id], self.trial
+        saved = (data for data in self._saved if data["check"] == id)
+        result = running.run(
+            oracle,
+            trial,
+            earlier=filter(None, (counterexample.saved_finding(d, trial.problems) for d in saved)),
+            more_rounds=self._more_rounds(),
+            restart=self.subject.close,
+            first_call=self.subject.first_call,
+            shrinking=self._shrinking,
+        )
+        outcome, failed = result.outcome, result.status == "fail"
+        self._hangs += bool(failed and outcome.finding and outcome.finding.hung)
+        address = address_of(self.request.subject)
+        return Check(
+            id,
+            result.status,
+            result.tally.cases,
+            plain(outcome.summary),
+            plain(counterexample.record(id, result, trial, address)) if failed else None,
+            oracle.claimed(trial),
+            result.tally.set_aside,
+            result.tally.worst_margin and float(f"{result.tally.worst_margin:.3g}"),
+            plain(outcome.weakness),
+            self.request.expected_failures.get(id),
+            _compact(plain(outcome.details)),
+        )
+
+    def check(self, id: str) -> Check:
+        started, calls, inside = time.perf_counter(), self.subject.calls, self.subject.seconds
+        try:
+            if self._hangs >= _MOST_HANGS:
+                return self._unfinished(
+                    id, "inconclusive", f"{NOT_RUN}: the subject has hung twice"
+                )
+            return self._run(id)
+        except Exception as error:
+            return self._unfinished(
+                id, "error", f"the suite could not do its work: {one_line(error)}"
+            )
+        finally:
+            self.spent[id] = {
+                "seconds": time.perf_counter() - started,
+                "calls": self.subject.calls - calls,
+                "seconds_in_calls": self.subject.seconds - inside,
+            }
+
+    def blank(self) -> Certificate:
+        """The certificate before any check has run, whose verdict is `incomplete`."""
+        request, subject, claims = self.request, self.subject, self.trial.claims
+        reference, convention = self.trial.reference, subject.description
+        not_exercised = [
+            f"{_NOT_EXERCISED[word]}: "
+            + (
+                f"switched off with --without {word}"
+                if word in words_for(request.without)
+                else f"the subject does not take them ({convention.convention})"
+            )
+            for word in words_for(self.trial.without)
+        ]
+        return Certificate(
+            subject=request.name,
+            slug=request.slug,
+            claims={
+                "text": request.claims_text,
+                "scheme": claims.scheme and claims.scheme.name,
+                "properties": claims.stated(),
+                "sources": claims.sources,
+                "weaknesses": list(claims.weaknesses),
+            },
+            seed=self.trial.seed,
+            profile=request.profile,
+            implementation={
+                "address": address_of(request.subject),
+                "convention": convention.convention,
+                "source_sha256": subject.source_hash(),
+                "precision": subject.precision,
+                "precision_is": "stated" if subject.precision_stated else "detected",
+                "without": words_for(self.trial.without),
+                "problems": [problem.name for problem in self.trial.problems],
+                "timeout": request.timeout if subject.isolated else None,
+                "domain": vars(self.trial.domain),
+                "work": reference and reference.work,
+            },
+            not_exercised=not_exercised,
+            environment=environment(),
+            checks=[self._unfinished(id, "inconclusive", NOT_RUN) for id in ORACLES],
+            command=request.command(),
+            timings=timings({}),
+        )
+
+
+def run_request(
+    request: Request, saved: Saved = (), starting: Callable[[str], None] = lambda id: None
+) -> Certificate:
+    """All checks. `starting` hears of each before it runs."""
+    with Session(request, saved) as session:
+        checks = []
+        for id in ORACLES:
+            starting(id)
+            checks.append(session.check(id))
+        return session.blank().with_checks(checks, timings(session.spent))

@@ -1,0 +1,120 @@
+"""`[tool.patankar-verify]` in pyproject.toml."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from patankar_verify.numerics.errors import UsageError, suggestion
+
+TABLE = "patankar-verify"
+_TEXTS = (str, list)
+_OPTIONS: dict[str, tuple[type, ...]] = {
+    "claims": _TEXTS,
+    "without": _TEXTS,
+    "precision": (str, float),
+    "timeout": (int, float),
+    "problems": _TEXTS,
+}
+_RUN = {**_OPTIONS, "subjects": (list,), "profile": (str,), "seed": (int,), "report": (str,)}
+_SUBJECT = {**_OPTIONS, "subject": (str,), "name": (str,), "expected-failures": (dict,)}
+_WORDS = {
+    str: "a string",
+    list: "a list",
+    dict: "a table",
+    int: "a whole number",
+    float: "a number",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    subjects: list[dict[str, Any]]
+    """For each subject, `subject` and the options of its request."""
+    profile: str | None
+    seed: int | None
+    report: str | None
+
+
+def find_settings(start: Path) -> Path:
+    """The nearest pyproject.toml in this folder or above it."""
+    for folder in (start, *start.parents):
+        if (folder / "pyproject.toml").is_file():
+            return folder / "pyproject.toml"
+    raise UsageError(f"name a subject, or list subjects under [tool.{TABLE}] in pyproject.toml")
+
+
+def _text(path: Path) -> str:
+    """TOML is UTF-8. Windows tools add a byte-order mark, or write UTF-16 with one."""
+    try:
+        data = path.read_bytes()
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return data.decode("utf-16" if utf16 else "utf-8-sig")
+    except OSError as error:
+        raise UsageError(f"cannot read it: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"line {line} is not UTF-8: save the file as UTF-8") from None
+
+
+def _checked(
+    table: Mapping[str, Any], known: Mapping[str, tuple[type, ...]], where: str
+) -> dict[str, Any]:
+    for key, value in table.items():
+        if key not in known:
+            raise UsageError(f"unknown key {key!r} in {where}: {suggestion(key, known)}")
+        if type(value) not in known[key]:
+            wanted = " or ".join(_WORDS[kind] for kind in known[key])
+            raise UsageError(f"{key} in {where} must be {wanted}, not {value!r}")
+        if (
+            key != "subjects"
+            and isinstance(value, list)
+            and not all(isinstance(x, str) for x in value)
+        ):
+            raise UsageError(f"{key} in {where} must list strings, not {value!r}")
+    return dict(table)
+
+
+def _subject(entry: object, number: int, shared: Mapping[str, Any]) -> dict[str, Any]:
+    where = f"subject {number}"
+    if not isinstance(entry, str | dict):
+        raise UsageError(f"{where} must be a string or a table, not {entry!r}")
+    own = _checked({"subject": entry} if isinstance(entry, str) else entry, _SUBJECT, where)
+    if "subject" not in own:
+        raise UsageError(f"{where} needs the key 'subject', such as subject = 'solver.py:step'")
+    options = {**shared, **own, "subject": own["subject"].strip()}
+    if isinstance(options.get("claims"), list):
+        options["claims"] = ",".join(options["claims"])
+    options["label"] = options.pop("name", None)
+    options["expected_failures"] = options.pop("expected-failures", None)
+    return options
+
+
+def _read(path: Path) -> Settings:
+    try:
+        tools = tomllib.loads(_text(path)).get("tool", {})
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"not valid TOML: {error}") from None
+    if not isinstance(tools, dict) or not isinstance(tools.get(TABLE), dict):
+        near = (
+            [name for name in tools if "patankar" in name.lower() and name != TABLE]
+            if isinstance(tools, dict)
+            else []
+        )
+        hint = f"did you mean it by [tool.{near[0]}]?" if near else "add one, or name a subject"
+        raise UsageError(f"there is no table [tool.{TABLE}]: {hint}")
+    table = _checked(tools[TABLE], _RUN, f"[tool.{TABLE}]")
+    if not table.get("subjects"):
+        raise UsageError(f"[tool.{TABLE}] lists no subjects")
+    shared = {key: value for key, value in table.items() if key in _OPTIONS}
+    subjects = [_subject(entry, n, shared) for n, entry in enumerate(table["subjects"], start=1)]
+    return Settings(subjects, table.get("profile"), table.get("seed"), table.get("report"))
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        return _read(path)
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None

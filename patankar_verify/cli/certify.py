@@ -1,0 +1,94 @@
+"""`patankar-verify certify`."""
+
+import contextlib
+import os
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from patankar_verify import tasks
+from patankar_verify.certification.certificate import Certificate
+from patankar_verify.certification.request import Request, expand, one_run, request_for, seed_for
+from patankar_verify.certification.session import run_request
+from patankar_verify.certification.settings import Settings, find_settings, read_settings
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.reporting import terminal
+from patankar_verify.reporting.folder import DEFAULT_FOLDER, ReportFolder
+from patankar_verify.reporting.progress import Progress
+
+
+def _requests(options: Namespace, settings: Settings, jobs: int) -> list[Request]:
+    """The command line wins over the settings."""
+    profile = options.profile or settings.profile
+    given: dict[str, Any] = {
+        "claims": options.claims,
+        "without": options.without,
+        "precision": options.precision,
+        "timeout": options.timeout,
+        "in_process": options.in_process,
+        "problems": options.problem,
+        "profile": profile,
+        "seed": seed_for(profile, settings.seed if options.seed is None else options.seed),
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    requests = [
+        request_for(**{**entry, **given, "subject": subject})
+        for entry in settings.subjects
+        for subject in expand([entry["subject"]])
+    ]
+    return one_run(requests, options.budget, jobs)
+
+
+def _run_all(
+    requests: list[Request], folder: ReportFolder, jobs: int, scheduler: str | None
+) -> None:
+    here = not scheduler and min(jobs, len(requests)) == 1
+    with Progress(len(requests) * len(ORACLES)) as progress:
+
+        def run_here(request: Request, saved: Any) -> Certificate:
+            return run_request(request, saved, lambda id: progress.advance(f"{request.name}: {id}"))
+
+        work = [(request, folder.saved[request.slug]) for request in requests]
+        results = tasks.run_tasks(run_here if here else run_request, work, jobs, scheduler)
+        with contextlib.closing(results):
+            for _, certificate in results:
+                folder.publish(certificate)
+                steps, line = (
+                    0 if here else len(ORACLES),
+                    f"{certificate.subject}: {certificate.verdict}",
+                )
+                progress.advance(line, steps, notable=len(requests) > 1)
+
+
+def exit_status(certificates: Sequence[Certificate]) -> int:
+    refused = [check for c in certificates for check in c.checks if not check.acceptable]
+    if any(check.status not in ("inconclusive", "error") for check in refused):
+        return 1
+    return 3 if refused else 0
+
+
+def run(options: Namespace) -> int:
+    if options.subjects and options.config:
+        raise UsageError("give subjects or --config, not both")
+    settings, home = Settings([{"subject": s} for s in options.subjects], None, None, None), Path()
+    if not options.subjects:
+        file = Path(options.config) if options.config else find_settings(Path.cwd())
+        settings, home = read_settings(file), file.parent
+    report = options.report or settings.report or DEFAULT_FOLDER
+    # Paths in the settings start at their file, and those on the command line here.
+    if options.report and not os.path.isabs(report):
+        report = os.path.relpath(report, home)
+    nightly = (options.profile or settings.profile) == "nightly"
+    jobs = options.jobs or (tasks.cores() if nightly and not options.in_process else 1)
+    if options.in_process and (jobs > 1 or options.scheduler):
+        raise UsageError("--in-process cannot be used with --jobs or --scheduler")
+    shown = Path(report if os.path.isabs(report) else os.path.relpath(home / report))
+    with contextlib.chdir(home):
+        requests = _requests(options, settings, jobs)
+        with ReportFolder(Path(report), requests) as folder:
+            _run_all(requests, folder, jobs, options.scheduler)
+    certificates = list(folder.certificates.values())
+    print("\n".join(terminal.summary(certificates, shown)))
+    return exit_status(certificates)

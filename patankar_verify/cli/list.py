@@ -1,0 +1,55 @@
+"""`patankar-verify list`."""
+
+import math
+from argparse import Namespace
+
+from patankar_verify.catalogue.claims import Claims
+from patankar_verify.catalogue.entries import ALL, claims_of
+from patankar_verify.certification.request import expand
+from patankar_verify.schemes.names import get_scheme
+
+_COLUMNS = {
+    "order": "order",
+    "first_step_order": "first step",
+    "vanishing_order": "final time",
+    "positive": "positive",
+    "conservative": "conservative",
+    "overshoot": "overshoot",
+    "direction": "direction",
+}
+_NOTES = """
+first step, final time: the power of Δt in the error when a species starts near zero.
+overshoot, direction: the bound on Δt·(a+b). 10000 means that no failure was found up to there.
+* computed; the rest is published. `patankar-verify list SCHEME` gives the sources.
+
+Any member of a family works too: mprk22(α), mprkso22(α,β), mprk43(α,β), mprk43ii(γ),
+mpdec(p,eq|gl[,M]), and butcher(ROW;…;WEIGHTS) for a tableau of your own."""
+
+
+def _cell(claims: Claims, name: str) -> str:
+    value = getattr(claims, name)
+    if not value:
+        return "no" if value is False else "-"
+    text = "yes" if value is True else "none" if value == math.inf else f"{value:.5g}"
+    return text + "*" * claims.sources[name].startswith("computed")
+
+
+def run(options: Namespace) -> int:
+    for scheme in [get_scheme(str(name)) for name in expand(options.schemes)]:
+        claims = claims_of(scheme)
+        print(f"{scheme.name} ({scheme.work} per step)")
+        for name, value in claims.stated().items():
+            print(f"  {name if value is True else f'{name}={value}':<26} {claims.sources[name]}")
+        for weakness in claims.weaknesses:
+            print(f"  weakness: {weakness}")
+    if options.schemes:
+        return 0
+    rows = [["scheme", *_COLUMNS.values()]]
+    rows += [[name, *(_cell(claims_of(get_scheme(name)), c) for c in _COLUMNS)] for name in ALL]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(
+            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+    print(_NOTES)
+    return 0

@@ -1,0 +1,150 @@
+"""Reading the command line. Each command lives in the module of its name."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from patankar_verify import __version__
+from patankar_verify.numerics.errors import UsageError, visible
+from patankar_verify.options import OPTIONS
+
+USAGE_ERROR, INCOMPLETE = 2, 3
+_SUBJECT = "a catalogue name, module:function, file.py:function, library.so:symbol or exec:COMMAND"
+_LOADING = ("without", "precision", "timeout", "in-process")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working as soon as another option shared it.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+    def shared(self, *names: str) -> None:
+        for name in names:
+            options: dict[str, Any] = OPTIONS[name]
+            self.add_argument(f"--{name}", **options)
+
+    def parallel(self, default: str) -> None:
+        self.add_argument("--jobs", metavar="N", type=positive, help=f"local processes ({default})")
+        self.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def positive(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"needs a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="patankar-verify", description="Does this integrator do what it claims?")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, text: str) -> Any:
+        return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+
+    p = command("certify", "hold subjects to their claims, and write their certificates")
+    p.epilog = "The exit status is 0 for pass, 1 for fail, 2 for a usage error, 3 for incomplete."
+    p.add_argument(
+        "subjects",
+        nargs="*",
+        metavar="SUBJECT",
+        help=f"all, {_SUBJECT} (default: those in pyproject.toml)",
+    )
+    p.shared(*OPTIONS)
+    p.add_argument("--config", metavar="FILE", help="read the subjects from this file instead")
+    p.parallel("default 1, and all cores for the nightly profile")
+
+    p = command("list", "show the catalogue, or the claims of some schemes with their sources")
+    p.add_argument("schemes", nargs="*", metavar="SCHEME")
+
+    p = command(
+        "measure", "measure a subject's orders and bounds, and give the claims it would pass"
+    )
+    p.add_argument("subject", metavar="SUBJECT", help=_SUBJECT)
+    p.add_argument("--json", action="store_true", help="print JSON")
+    p.shared(*_LOADING)
+
+    p = command("identify", "name the catalogued scheme that a subject implements")
+    p.add_argument("subject", metavar="SUBJECT", help=_SUBJECT)
+    p.shared(*_LOADING)
+
+    p = command("replay", "run a certificate's failures again; this runs the code that it names")
+    p.add_argument("certificate", metavar="CERTIFICATE", help="a certificate.json, or its folder")
+    p.add_argument("--check", metavar="ID", help="only the failure of this check")
+    p.add_argument("--subject", metavar="SUBJECT", help="run this instead of the recorded subject")
+    p.shared("timeout", "in-process")
+
+    p = command("compare", "list what changed between two reports, and exit with 1 on a regression")
+    p.add_argument("old", metavar="OLD", help="a report folder or a certificate")
+    p.add_argument("new", metavar="NEW")
+
+    p = command(
+        "report", "rebuild the pages, badges and JUnit XML of a report folder from its JSON"
+    )
+    p.add_argument("folder", metavar="DIR")
+
+    p = command(
+        "reproduce", "compute the tables and figures of the paper, beside the published values"
+    )
+    p.add_argument("parts", nargs="*", metavar="PART", help="only these parts (default: all)")
+    p.add_argument("--report", metavar="DIR", default="reports/paper", help="default reports/paper")
+    p.add_argument(
+        "--resolution",
+        metavar="N",
+        type=positive,
+        default=16,
+        help="points along each axis of a map (default 16)",
+    )
+    p.parallel("default: all cores")
+
+    p = command("locate", "print the path of the C header and clients, or of the JSON Schema")
+    p.add_argument("what", choices=["clients", "schema"])
+    return parser
+
+
+def _complain(message: object) -> None:
+    print(f"patankar-verify: {visible(message)}", file=sys.stderr)
+
+
+def _terminated(number: int, frame: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    from patankar_verify.tasks import TaskError
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    previous = signal.signal(signal.SIGTERM, _terminated)
+    try:
+        parser = _parser()
+        options = parser.parse_args(arguments)
+        if options.command is None:
+            parser.print_help()
+            return USAGE_ERROR
+        status = import_module(f"patankar_verify.cli.{options.command}").run(options)
+        sys.stdout.flush()
+        return status
+    except UsageError as error:
+        _complain(f"error: {error}")
+        return USAGE_ERROR
+    except TaskError as error:
+        _complain(f"{error}; what was finished is kept")
+        return INCOMPLETE
+    except KeyboardInterrupt:
+        _complain("interrupted; what was finished is kept")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    finally:
+        signal.signal(signal.SIGTERM, previous)

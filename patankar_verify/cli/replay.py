@@ -1,0 +1,27 @@
+"""`patankar-verify replay`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from patankar_verify.certification.replay import replay
+from patankar_verify.certification.store import read_certificate
+from patankar_verify.numerics.errors import visible
+
+
+def run(options: Namespace) -> int:
+    results = replay(
+        read_certificate(Path(options.certificate)),
+        subject=options.subject,
+        check=options.check,
+        timeout=options.timeout,
+        in_process=bool(options.in_process),
+    )
+    for result in results:
+        if result.message is None:
+            print(f"{result.check}: the recorded case now passes")
+        else:
+            how = "bit for bit as recorded" if result.same_bits else "with another result"
+            print(f"{result.check}: still fails, {how}: {visible(result.message)}")
+    if not results:
+        print("the certificate records no failure" + f" of {options.check}" * bool(options.check))
+    return int(any(result.message for result in results))

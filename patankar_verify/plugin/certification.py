@@ -1,0 +1,152 @@
+"""A certification as a pytest run, with one test per check.
+
+Under pytest-xdist the checks run in the workers. Each result travels back on its test's report,
+and only the controlling process writes files.
+"""
+
+import json
+from collections.abc import Generator, Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from patankar_verify.certification import store
+from patankar_verify.certification.certificate import Check
+from patankar_verify.certification.request import Request, expand, one_run, request_for, seed_for
+from patankar_verify.certification.session import Session, timings
+from patankar_verify.numerics.errors import UsageError, visible
+from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.plugin.outcome import conclude
+from patankar_verify.reporting import terminal
+from patankar_verify.reporting.folder import DEFAULT_FOLDER, ReportFolder
+
+_SEED, _RESULT = "patankar_verify_seed", "patankar_verify_result"
+
+
+class CheckTest(pytest.Item):
+    def __init__(self, *, run: "_Runner", request: Request, **node: Any) -> None:
+        super().__init__(**node)
+        self.run, self.request, self.result = run, request, ""
+
+    def runtest(self) -> None:
+        session = self.run.session_for(self.request)
+        check = session.check(self.name)
+        self.result = json.dumps([self.request.slug, asdict(check), session.spent[self.name]])
+        conclude(check, self.run.path / self.request.slug)
+
+    def reportinfo(self) -> tuple[Path, None, str]:
+        return self.path, None, f"{visible(self.request.name)}: {self.name}"
+
+
+class SubjectTests(pytest.Collector):
+    def __init__(self, *, run: "_Runner", request: Request, **node: Any) -> None:
+        super().__init__(**node)
+        self.run, self.request = run, request
+
+    def collect(self) -> Iterable[CheckTest]:
+        return [
+            CheckTest.from_parent(self, name=id, run=self.run, request=self.request)
+            for id in ORACLES
+        ]
+
+
+class _Runner:
+    """Collects and runs the checks."""
+
+    def __init__(self, requests: list[Request], path: Path) -> None:
+        self.requests, self.path = requests, path
+        self._session: Session | None = None
+
+    def session_for(self, request: Request) -> Session:
+        if self._session is None or self._session.request is not request:
+            self.pytest_unconfigure()
+            self._session = Session(request, store.saved_failures(self.path, request.slug))
+        return self._session
+
+    def pytest_unconfigure(self) -> None:
+        if self._session:
+            self._session.close()
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_collection(self, session: pytest.Session) -> Generator[None, object, object]:
+        if session.config.args_source != pytest.Config.ArgsSource.ARGS:
+            session.config.args = []
+        return (yield)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_modifyitems(
+        self, session: pytest.Session, items: list[pytest.Item]
+    ) -> None:
+        for request in self.requests:
+            name = visible(request.name).replace("::", ":")
+            tests = SubjectTests.from_parent(
+                session, name=name, nodeid=name, run=self, request=request
+            )
+            items += session.genitems(tests)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, Any, Any]:
+        report = yield
+        if isinstance(item, CheckTest) and report.when == "call":
+            setattr(report, _RESULT, item.result)
+        return report
+
+
+class _Recorder:
+    """Turns the reports of the tests into certificates."""
+
+    def __init__(self, folder: ReportFolder, seed: int) -> None:
+        self.folder, self.seed = folder, seed
+        self._done: dict[str, dict[str, tuple[Check, dict[str, float]]]] = {}
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        node.workerinput[_SEED] = self.seed
+
+    def _publish(self, slug: str) -> None:
+        done = self._done.pop(slug)
+        spent = timings({id: done[id][1] for id in ORACLES if id in done})
+        checks = [check for check, _ in done.values()]
+        self.folder.publish(self.folder.certificates[slug].with_checks(checks, spent))
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if result := getattr(report, _RESULT, ""):
+            slug, check, spent = json.loads(result)
+            self._done.setdefault(slug, {})[check["id"]] = Check.from_json(check), spent
+            if len(self._done[slug]) == len(ORACLES):
+                self._publish(slug)
+
+    def pytest_sessionfinish(self) -> None:
+        for slug in list(self._done):
+            self._publish(slug)
+        self.folder.close()
+
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
+        terminalreporter.section("patankar-verify")
+        certificates = list(self.folder.certificates.values())
+        for line in terminal.summary(certificates, self.folder.path, explain=False):
+            terminalreporter.line(line)
+
+
+def start(config: pytest.Config) -> None:
+    option, worker = config.option, getattr(config, "workerinput", None)
+    path = Path(option.scheme_report or DEFAULT_FOLDER)
+    seed = worker[_SEED] if worker else seed_for(option.scheme_profile, option.scheme_seed)
+    names = ("claims", "without", "profile", "precision", "timeout", "in_process")
+    shared = {name: getattr(option, f"scheme_{name}") for name in names}
+    jobs = worker["workercount"] if worker else 1
+    try:
+        requests = one_run(
+            (
+                request_for(s, **shared, seed=seed, problems=option.scheme_problem)
+                for s in expand(option.scheme)
+            ),
+            option.scheme_budget and option.scheme_budget * jobs,
+        )
+        config.pluginmanager.register(_Runner(requests, path))
+        if not worker and not option.collectonly:
+            config.pluginmanager.register(_Recorder(ReportFolder(path, requests), seed))
+    except UsageError as error:
+        raise pytest.UsageError(visible(error)) from None

@@ -1,0 +1,18 @@
+"""A check as the outcome of a test."""
+
+from pathlib import Path
+
+import pytest
+
+from patankar_verify.certification.certificate import Check
+from patankar_verify.reporting import text
+from patankar_verify.reporting.terminal import explanation
+
+
+def conclude(check: Check, folder: Path | None) -> None:
+    """Return if the test passes. `folder` holds the certificate."""
+    __tracebackhide__ = True
+    if not check.acceptable:
+        pytest.fail("\n".join(explanation(check, folder)), pytrace=False)
+    if check.expected_failure:
+        pytest.xfail(text.visible(check.expected_failure))

@@ -1,0 +1,65 @@
+"""An initial value problem."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.exact import reference_solution
+from patankar_verify.numerics.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A system, its state at t = 0, and the time up to which it is solved."""
+
+    system: System
+    initial: Sequence[float]
+    final_time: float
+    _: KW_ONLY
+    name: str = "problem"
+    rhs: Callable[[float, Floats], Any] | None = None
+    """The right-hand side as you know it, to which the system's terms must add up."""
+    invariants: Sequence[Sequence[float]] = ()
+    """Vectors w for which `w · u` is constant."""
+    citation: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.system, System):
+            raise UsageError(f"a problem needs a patankar_verify.System, not {self.system!r}")
+        try:
+            initial, end = np.asarray(self.initial, dtype=np.float64), float(self.final_time)
+        except (TypeError, ValueError) as error:
+            raise UsageError(f"initial and final_time must be numbers: {error}") from None
+        if initial.shape != (self.system.size,):
+            raise UsageError(
+                f"initial has shape {initial.shape}, and the system has {self.system.size} species"
+            )
+        if not (np.isfinite(initial).all() and initial.min() >= 0 and initial.max() > 0):
+            raise UsageError("initial must be finite and non-negative, and not all zero")
+        if not 0 < end < np.inf:
+            raise UsageError(f"final_time must be positive and finite, not {self.final_time!r}")
+
+    def reference(self, times: ArrayLike) -> Floats:
+        """The solution at these times, one state per row, good to about nine digits."""
+        wanted = checked_times(times)
+        if wanted[0] < 0:
+            raise UsageError("a problem starts at t = 0, so times must not be negative")
+        start = np.asarray(self.initial, dtype=np.float64)
+        return reference_solution(self.system, start, np.append(0.0, wanted))[1:]
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    try:
+        values = np.asarray(times, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise UsageError(f"times must be numbers: {error}") from None
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise UsageError("times must be a sequence of finite numbers")
+    if (np.diff(values) <= 0).any():
+        raise UsageError("times must increase")
+    return values

@@ -1,0 +1,23 @@
+"""Time grids for the problems, and what a run shows beside its reference."""
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Floats
+
+_STUCK_STEPS = 4
+
+
+def growing_times(first: float, last: float, steps: int) -> Floats:
+    """Zero, and then times that grow by a constant factor."""
+    return np.append(0.0, np.geomspace(first, last, steps))
+
+
+def stuck_species(path: Floats, exact: Floats) -> dict[int, int]:
+    """The species that start near zero and stay below 1/1000 of their value, and for how long.
+
+    Any scheme may need a step or two to reach the end of a chain of reactions.
+    """
+    mass = exact.sum(axis=1, keepdims=True)
+    behind = (path < 1e-3 * exact) & (exact > 1e-9 * mass) & (exact[0] < 1e-9 * mass[0])
+    counts = behind.sum(axis=0).tolist()
+    return {i: count for i, count in enumerate(counts) if count >= _STUCK_STEPS}

@@ -1,0 +1,194 @@
+"""The pictures of a certificate, drawn from its JSON alone."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from patankar_verify.certification.certificate import Certificate, Check
+from patankar_verify.reporting import drawing
+from patankar_verify.reporting.drawing import BLUE, COLOURS, GREY, MARKERS, RED, logs
+from patankar_verify.reporting.text import visible
+
+
+class Picture(NamedTuple):
+    svg: str
+    caption: str
+
+
+@contextlib.contextmanager
+def _plot(pictures: list[Picture], caption: str, xlabel: str, ylabel: str) -> Iterator[Any]:
+    with drawing.figure(4.3, 3.3) as figure:
+        axes = figure.add_axes((0.17, 0.15, 0.8, 0.69))
+        axes.set(xlabel=xlabel, ylabel=ylabel)
+        yield axes
+        figure.legend(loc="upper center", ncols=2, borderaxespad=0.1, columnspacing=1.2)
+        pictures.append(Picture(drawing.svg(figure), caption))
+
+
+def _slope_line(axes: Any, x: Any, y: Any, slope: float, name: str) -> None:
+    """Through the coarse end of the data, and no lower than its fine end."""
+    seen = np.isfinite(y)
+    if seen.any():
+        top = np.argmax(np.where(seen, x, -np.inf))
+        span = min(x[top] - x.min(), (np.nanmax(y) - np.nanmin(y) + 1) / slope)
+        ends = np.array([-span, 0])
+        axes.plot(x[top] + ends, y[top] + 0.6 + slope * ends, "--", color=RED, label=name)
+
+
+def _powers(axes: Any) -> None:
+    drawing.in_powers(axes.xaxis)
+    drawing.in_powers(axes.yaxis)
+
+
+def _order(pictures: list[Picture], details: dict[str, Any]) -> None:
+    systems = {name: found for name, found in details["systems"].items() if found["errors"]}
+    if not systems:
+        return
+    caption = "The error of one step from ordinary states. Order p gives the slope p + 1."
+    with _plot(pictures, caption, "Δt, in the system's time scale", "error / mass") as axes:
+        worst = min(systems, key=lambda name: systems[name]["order"])
+        for k, name in enumerate(n for n in systems if n != worst):
+            x, y = logs(systems[name]["errors"]).T
+            axes.plot(x, y, color="#bbbbbb", linewidth=0.8, label=None if k else "other systems")
+        x, y = logs(systems[worst]["errors"]).T
+        axes.plot(x, y, "o-", color=BLUE, label=visible(worst)[:34])
+        if claimed := details["claimed_order"]:
+            _slope_line(axes, x, y, claimed + 1, f"claimed slope {claimed + 1}")
+        _powers(axes)
+
+
+def _vanishing(pictures: list[Picture], details: dict[str, Any]) -> None:
+    for key, what in (("first_step", "of the first step"), ("final_time", "at a final time")):
+        x, y = logs(details[key]["errors"]).T
+        caption = f"The error {what} when a species starts near zero."
+        with _plot(pictures, caption, "Δt", "error") as axes:
+            axes.plot(x, y, "o-", color=BLUE, label="worst of three θ")
+            if claimed := details[key]["claimed"]:
+                _slope_line(axes, x, y, claimed, f"claimed slope {claimed}")
+            _powers(axes)
+
+
+def _bound(pictures: list[Picture], details: dict[str, Any], what: str) -> None:
+    x, steps = np.array(details["by_theta"], dtype=np.float64).T
+    x, y, failing = np.arcsinh(np.clip(x, -40, 40)), logs(steps), np.isfinite(steps)
+    if not failing.any():
+        return
+    caption = f"The first step with {what} for each θ, on a ladder of steps."
+    with _plot(pictures, caption, "θ", "Δt·(a+b)") as axes:
+        axes.plot(x, y, "o-", color=BLUE, label="first failing step")
+        claimed = float(details["claimed_bound"] or np.inf)
+        levels = [*y[failing], *([np.log10(claimed)] if claimed < np.inf else [])]
+        if claimed < np.inf:
+            axes.axhline(
+                levels[-1], linestyle="--", color=RED, label=f"claimed bound {claimed:.5g}"
+            )
+        top = max(levels) + 0.25
+        if not failing.all():
+            limit = f"none up to {details['searched_up_to']:g}"
+            axes.plot(x[~failing], np.full((~failing).sum(), top), "^", color=GREY, label=limit)
+        axes.set_ylim(min(levels) - 0.2, top + 0.1)
+        drawing.theta_axis(axes)
+        drawing.in_powers(axes.yaxis)
+
+
+def _failure(pictures: list[Picture], example: dict[str, Any]) -> None:
+    steps, exact = (
+        np.array(example["comparison"][k], dtype=np.float64) for k in ("steps", "exact")
+    )
+    with np.errstate(all="ignore"):
+        logarithmic = (steps > 0).all() and np.median(steps.max(axis=1) / steps.min(axis=1)) > 300
+    shown = logs if logarithmic else lambda values: np.where(abs(values) < 1e300, values, np.nan)
+    caption = "The subject's steps from the failing case (marks), and the exact solution (lines)."
+    with _plot(pictures, caption, "step", "u") as axes:
+        for i in range(min(steps.shape[1], len(COLOURS))):
+            axes.plot(
+                np.linspace(0, len(steps) - 1, len(exact)),
+                shown(exact[:, i]),
+                color=COLOURS[i],
+                linewidth=1,
+            )
+            label = f"u[{i}]" if i < 4 else None
+            axes.plot(
+                shown(steps[:, i]),
+                MARKERS[i] + ":",
+                color=COLOURS[i],
+                linewidth=0.8,
+                markersize=5,
+                label=label,
+            )
+        if logarithmic:
+            drawing.in_powers(axes.yaxis)
+
+
+def pictures_of(check: Check) -> list[Picture]:
+    pictures: list[Picture] = []
+    if check.counterexample and check.counterexample["comparison"]:
+        _failure(pictures, check.counterexample)
+    if check.id == "order" and check.details:
+        _order(pictures, check.details)
+    elif check.id == "vanishing_order" and check.details:
+        _vanishing(pictures, check.details)
+    elif check.id in ("overshoot", "direction") and check.details:
+        _bound(
+            pictures,
+            check.details,
+            "an overshoot" if check.id == "overshoot" else "a wrong direction",
+        )
+    return pictures
+
+
+def overview_picture(certificates: Sequence[Certificate]) -> str | None:
+    """The two things that set positive schemes apart: their order near zero, and their bound."""
+    rows = []
+    for c in certificates:
+        details = {check.id: check.details for check in c.checks if check.details}
+        if {"order", "vanishing_order", "overshoot"} <= details.keys() and "positive" in c.claims[
+            "properties"
+        ]:
+            claimed = c.claims["properties"] if c.verdict == "pass" else {}
+            order = claimed.get("order", details["order"]["measured_order"])
+            final = claimed.get(
+                "vanishing_order", details["vanishing_order"]["final_time"]["order"]
+            )
+            final = np.nan if final is None else min(final, order)
+            rows.append(
+                (visible(c.subject)[-26:], order, final, details["overshoot"]["measured_bound"])
+            )
+    if len(rows) < 2:
+        return None
+    rows.sort(key=lambda row: (row[1], row[2], row[3] or np.inf))
+    names, orders, finals, bounds = zip(*rows, strict=True)
+    height, y = 1.1 + 0.21 * len(rows), np.arange(len(rows))
+    with drawing.figure(7.2, height) as figure:
+        box = 0.55 / height, 1 - 0.95 / height
+        left, right = (
+            figure.add_axes((0.27, box[0], 0.32, box[1])),
+            figure.add_axes((0.64, box[0], 0.33, box[1])),
+        )
+        left.hlines(y, finals, orders, color=GREY, linewidth=1)
+        left.plot(
+            orders, y, "o", color=BLUE, markersize=8, fillstyle="none", label="classical order"
+        )
+        left.plot(finals, y, "D", color=RED, label="when a species starts near zero")
+        left.set(xlabel="order", xticks=range(1, max(orders) + 1, 1 + max(orders) // 10))
+        left.set_yticks(y, names)
+        found = logs([bound or np.nan for bound in bounds])
+        edge = np.nanmax([*found, 0.5]) + 0.3
+        right.plot(found, y, "s", color=BLUE)
+        if np.isnan(found).any():
+            right.plot(
+                np.where(np.isnan(found), edge, np.nan),
+                y,
+                ">",
+                color=GREY,
+                label="no overshoot found",
+            )
+        right.set(xlabel="first overshoot, Δt·(a+b)")
+        right.set_yticks(y, [""] * len(y))
+        drawing.in_powers(right.xaxis)
+        for axes in (left, right):
+            axes.set_ylim(-0.7, len(rows) - 0.3)
+        figure.legend(loc="upper center", ncols=3)
+        return drawing.svg(figure)

@@ -1,0 +1,84 @@
+"""Certificates in a terminal."""
+
+import shutil
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from patankar_verify.certification.certificate import Certificate, Check
+from patankar_verify.reporting import text
+from patankar_verify.reporting.text import visible
+
+
+def _wrapped(head: str, body: str) -> list[str]:
+    width = min(max(shutil.get_terminal_size((100, 24)).columns, len(head) + 40), 140)
+    return textwrap.wrap(
+        visible(body),
+        width,
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_on_hyphens=False,
+        break_long_words=False,
+    ) or [head.rstrip()]
+
+
+def explanation(check: Check, folder: Path | None) -> list[str]:
+    """Why a check is not acceptable, or is an expected failure. `folder` holds the certificate."""
+    example = check.counterexample
+    lines = _wrapped(f"{check.id}: ", check.summary)
+    if example and example["message"] not in check.summary:
+        lines += _wrapped("  found: ", example["message"])
+    for note in filter(None, [*(example["notes"] if example else []), text.expectation(check)]):
+        lines += _wrapped("  note:  ", note)
+    if example:
+        first, second = map(visible, text.case_lines(example))
+        lines += [f"  case:  {first}", f"         {second}"]
+    if example and folder:
+        lines.append(f"  rerun: {visible(text.replay_command(folder, check))}")
+    return lines
+
+
+def table(certificate: Certificate) -> list[str]:
+    c = certificate
+    lines = [
+        f"{visible(c.subject)}: {c.verdict.upper()}",
+        *_wrapped("  claims:   ", c.claims["text"]),
+        f"  run:      {c.cases:,} cases, {visible(c.implementation['precision'])}, "
+        f"{visible(c.profile)} profile, seed {c.seed}",
+    ]
+    for weakness in c.weaknesses:
+        lines += _wrapped("  weakness: ", weakness)
+    for gap in c.not_exercised:
+        lines += _wrapped("  not exercised: ", gap)
+    width = max(len(text.status_text(check)) for check in c.checks)
+    for check in c.checks:
+        head = f"  {check.id:<15} {text.status_text(check):<{width}} {check.cases:>9,}  "
+        lines += _wrapped(head, check.summary.split(", a relative")[0])
+    return lines
+
+
+def _matrix(certificates: Sequence[Certificate]) -> list[str]:
+    width = min(max(len(visible(c.subject)) for c in certificates), 48)
+    ids = list(text.PROMISES)
+    lines = [f"{'':<{width}}  {'verdict':<10} {' '.join(id[:4] for id in ids)}"]
+    for c in certificates:
+        marks = {check.id: text.STATUS_MARKS[check.status] for check in c.checks}
+        row = " ".join(f" {marks.get(id, ' ')}  " for id in ids)
+        lines.append(f"{visible(c.subject):<{width}}  {c.verdict:<10} {row}".rstrip())
+    return [*lines, text.LEGEND]
+
+
+def summary(certificates: Sequence[Certificate], folder: Path, explain: bool = True) -> list[str]:
+    """A table for each of a few certificates, or one line for each of many."""
+    many, lines = len(certificates) > 3, []
+    for certificate in certificates:
+        lines += [] if many else [*table(certificate), ""]
+        for check in certificate.checks if explain else ():
+            if check.counterexample or check.expected_failure or check.status == "error":
+                lines += [f"{visible(certificate.subject)}"] * many
+                lines += [*explanation(check, folder / certificate.slug), ""]
+    lines += [*_matrix(certificates), ""] if many else []
+    page = (
+        Path(certificates[0].slug, "certificate.html") if len(certificates) == 1 else "index.html"
+    )
+    return [*lines, f"report: {visible(folder / page)}"]

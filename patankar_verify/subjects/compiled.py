@@ -1,0 +1,66 @@
+"""A step function in a shared library, called through `clients/patankar_verify.h`."""
+
+import ctypes
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.system import System
+from patankar_verify.subjects.implementation import Description, Implementation
+
+_ROW_MAJOR, _COLUMN_MAJOR = 0, 1
+_ADDRESS = ctypes.c_void_p
+_RATES = ctypes.CFUNCTYPE(None, _ADDRESS, ctypes.c_int, ctypes.c_double, *[_ADDRESS] * 5)
+
+
+class _Library:
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        function.restype = ctypes.c_int
+        double = ctypes.c_double
+        function.argtypes = [ctypes.c_int, double, _ADDRESS, double, _RATES, _ADDRESS]
+        self.callback = _RATES(self._rates)
+        self.error: BaseException | None = None
+
+    def _rates(self, context: int, layout: int, t: float, at: int | None, *outputs: int) -> None:
+        # An exception cannot cross the C frames, so it waits until the step returns.
+        try:
+            if layout not in (_ROW_MAJOR, _COLUMN_MAJOR) or not at:
+                raise ValueError("rates needs a state, and PV_ROW_MAJOR or PV_COLUMN_MAJOR")
+            system = self.system
+            u = np.frombuffer(ctypes.string_at(at, 8 * system.size))
+            matrix = system.production(t, u)
+            matrix = matrix if layout == _ROW_MAJOR else matrix.T
+            terms = (matrix, matrix.T, system.source(t, u), system.sink(t, u))
+            for address, values in zip(outputs, terms, strict=True):
+                if address:
+                    ctypes.memmove(address, values.tobytes(), values.nbytes)
+        except BaseException as error:
+            self.error = error
+
+    def step(self, system: System, t: float, u: Floats, dt: float) -> Floats:
+        self.system, self.error = system, None
+        state = np.array(u, dtype=np.float64)
+        status = self.function(system.size, t, state.ctypes.data, dt, self.callback, None)
+        if self.error:
+            raise self.error
+        if status:
+            raise RuntimeError(f"the step returned status {status}")
+        return state
+
+
+def load(path: Path, symbol: str) -> Implementation:
+    if not path.is_file():
+        raise UsageError(f"there is no library {path}")
+    try:
+        function = ctypes.CDLL(str(path.resolve()))[symbol]
+    except OSError as error:
+        raise UsageError(f"cannot load {path}: {error}") from None
+    except AttributeError:
+        raise UsageError(
+            f'{path} exports no symbol {symbol!r} (C++ needs extern "C", Fortran bind(C))'
+        ) from None
+    return Implementation(_Library(function).step, Description("C interface", files=(path,)))

@@ -1,0 +1,139 @@
+"""From the text that names a subject to something that can be called."""
+
+import contextlib
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import os
+import re
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from patankar_verify.numerics.errors import UsageError, one_line, suggestion
+from patankar_verify.subjects import compiled, external
+from patankar_verify.subjects.implementation import Implementation
+
+_LIBRARY = re.compile(r"\.(so(\.\d+)*|dylib|dll)$")
+_STEP_NAMES = {"dt", "h", "tau", "deltat", "delta_t", "step", "timestep", "time_step"}
+_TIME_NAMES = {"times", "tspan", "t_span", "ts", "tt", "t_eval", "time_grid"}
+
+
+def _module_from_file(path: Path) -> Any:
+    if not path.is_file():
+        raise UsageError(f"there is no file {path}")
+    path = path.resolve()
+    name = path.stem
+    loaded = sys.modules.get(name)
+    if loaded is not None and getattr(loaded, "__file__", None) == str(path):
+        return loaded
+    if loaded is not None or name in sys.stdlib_module_names or not name.isidentifier():
+        name = f"_subject_{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    assert spec.loader is not None
+    # As for a script, the modules beside the file can be imported.
+    sys.path.insert(0, str(path.parent))
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    try:
+        # Compiled from the text, because a cached .pyc misses an edit within the same second.
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), module.__dict__)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def load_object(text: str) -> Any:
+    """The object that `package.module:name` or `path/file.py:name` stands for."""
+    place, _, name = text.rpartition(":")
+    if not place or not name:
+        raise UsageError(f"{text!r} must be package.module:name or path/file.py:name")
+    try:
+        if place.endswith(".py"):
+            found = _module_from_file(Path(place))
+        else:
+            if os.getcwd() not in sys.path:
+                sys.path.insert(0, os.getcwd())
+            found = importlib.import_module(place)
+    except (Exception, SystemExit) as error:
+        cause = str(error) if isinstance(error, UsageError) else one_line(error)
+        raise UsageError(f"cannot import {text}: {cause}") from None
+    for part in name.split("."):
+        if not hasattr(found, part):
+            known = [n for n in dir(found) if not n.startswith("_")]
+            raise UsageError(f"{place} has no {part!r}: {suggestion(part, known)}")
+        found = getattr(found, part)
+    return found
+
+
+def _fitting_adapter(function: Any) -> str | None:
+    """The adapter that a function needs, if its signature is not `(system, t, u, dt)`."""
+    if inspect.isclass(function) and any(c.__name__ == "OdeSolver" for c in function.__mro__):
+        return "ode_solver"
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
+    names = [name.lower() for name in signature.parameters]
+    positions = [i for i, name in enumerate(names) if name in _STEP_NAMES]
+    try:
+        signature.bind(None, None, None, None)
+        binds = True
+    except TypeError:
+        binds = False
+    if binds and positions[:1] == [3] and not {"sink", "sinks", "d", "destruction"} & {names[1]}:
+        return "batched" if names[2] in ("cells", "states", "batch") else None
+    if _TIME_NAMES & set(names):
+        return "trajectory"
+    if len(names) > 3 and names[1] in ("sink", "sinks", "d", "destruction", "dest"):
+        return "diagonal_sources"
+    if positions[:1] == [2] or (not binds and len(names) == 3):
+        return "production_step"
+    return None if binds else ""
+
+
+def source_files(function: Any) -> tuple[Path, ...]:
+    while isinstance(function, partial):
+        function = function.func
+    for candidate in (function, type(function)):
+        with contextlib.suppress(TypeError, OSError):
+            if (file := inspect.getsourcefile(candidate)) and Path(file).is_file():
+                return (Path(file),)
+    return ()
+
+
+def as_implementation(function: Any, name: str) -> Implementation:
+    if isinstance(function, Implementation):
+        files = source_files(function.wrapped)
+        return replace(function, description=replace(function.description, files=files))
+    if not callable(function):
+        raise UsageError(f"{name} is a {type(function).__name__}, not a step function")
+    if (adapter := _fitting_adapter(function)) is not None:
+        advice = (
+            f"wrap it as patankar_verify.adapters.{adapter}({getattr(function, '__name__', 'f')})"
+            if adapter
+            else "bind its other parameters, or see patankar_verify.adapters"
+        )
+        raise UsageError(
+            f"{name} takes ({', '.join(inspect.signature(function).parameters)}), "
+            f"not (system, t, u, dt): {advice}"
+        )
+    return as_implementation(Implementation(function, wrapped=function), name)
+
+
+def load(text: str) -> Implementation:
+    """A Python function, a symbol of a shared library, or a command."""
+    if text.startswith("exec:"):
+        return external.start(text.removeprefix("exec:"))
+    place, _, symbol = text.rpartition(":")
+    if _LIBRARY.search(place):
+        return compiled.load(Path(place), symbol)
+    implementation = as_implementation(load_object(text), text)
+    description = implementation.description
+    if place.endswith(".py") and Path(place).resolve() not in map(Path.resolve, description.files):
+        description = replace(description, files=(*description.files, Path(place)))
+    return replace(implementation, description=description)

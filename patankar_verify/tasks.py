@@ -1,0 +1,97 @@
+"""Independent tasks: in this process, on local processes, or on a Dask cluster."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from patankar_verify.numerics.errors import UsageError, one_line
+
+Result = TypeVar("Result")
+_Arguments = Sequence[tuple[Any, ...]]
+_ONE_AT_A_TIME = threading.Lock()
+_CONNECTING_TIME = 20
+
+
+class TaskError(Exception):
+    """The machinery that runs the tasks broke down."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_processes(
+    function: Callable[..., Result], tasks: _Arguments, jobs: int
+) -> Generator[tuple[int, Result], None, None]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        futures = {pool.submit(function, *task): i for i, task in enumerate(tasks)}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    except BrokenProcessPool:
+        raise TaskError("a worker process was killed") from None
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_folder(folder: str, function: Callable[..., Result], *task: Any) -> Result:
+    """A Dask worker has threads, and a task needs the working folder to itself."""
+    with _ONE_AT_A_TIME, contextlib.chdir(folder if os.path.isdir(folder) else "."):
+        return function(*task)
+
+
+def _on_cluster(
+    function: Callable[..., Result], tasks: _Arguments, address: str
+) -> Generator[tuple[int, Result], None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise UsageError("--scheduler needs Dask: install the extra [cluster]") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECTING_TIME, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"cannot reach the scheduler {address}: {one_line(error, 120)}") from None
+    with client:
+        # Dask gives the tasks of a worker that dies to another.
+        futures = {
+            client.submit(_in_folder, os.getcwd(), function, *task, pure=False): i
+            for i, task in enumerate(tasks)
+        }
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield futures.pop(future), future.result()
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise TaskError(f"the cluster failed: {one_line(error, 200)}") from None
+
+
+def run_tasks(
+    function: Callable[..., Result], tasks: _Arguments, jobs: int = 1, scheduler: str | None = None
+) -> Generator[tuple[int, Result], None, None]:
+    """The number and the result of each task, as they finish."""
+    if scheduler:
+        return _on_cluster(function, tasks, scheduler)
+    if min(jobs, len(tasks)) > 1:
+        return _on_processes(function, tasks, min(jobs, len(tasks)))
+    return ((i, function(*task)) for i, task in enumerate(tasks))

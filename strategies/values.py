@@ -1,0 +1,57 @@
+"""Strategies for states and steps."""
+
+import math
+
+import numpy as np
+from hypothesis import strategies as st
+from hypothesis.errors import InvalidArgument
+
+from patankar_verify.numerics.arithmetic import Floats
+
+DIGITS = (1, 2, 5, 3, 7, 1.3, 9.1)
+
+
+def round_numbers(low: float, high: float) -> st.SearchStrategy[float]:
+    """Numbers of few digits, spread evenly over the decades. They shrink towards 1.
+
+    Each draw is from fewer than 100 choices. Above that, Hypothesis mixes in the constants of
+    whichever local modules are imported, and one seed would not always give the same examples.
+    """
+    decades = sorted(range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1), key=abs)
+    numbers = [float(f"{digit}e{decade}") for decade in decades for digit in DIGITS]
+    numbers = [x for x in numbers if low <= x <= high] or [low]
+    numbers += [end for end in (low, high) if end not in numbers]
+    if len(numbers) < 100:
+        return st.sampled_from(numbers)
+    blocks = [st.sampled_from(numbers[i : i + 98]) for i in range(0, len(numbers), 98)]
+    return st.one_of(blocks)
+
+
+def states(size: int, *, mass: float = 1.0, smallest: float = 1e-12) -> st.SearchStrategy[Floats]:
+    """Positive states of this total mass, from balanced to vanishing.
+
+    No component is below `smallest` times the mass. They shrink to equal components.
+    """
+    if not (isinstance(size, int) and size >= 1):
+        raise InvalidArgument(f"size must be a positive integer, not {size!r}")
+    if not 0 < mass < math.inf:
+        raise InvalidArgument(f"mass must be positive and finite, not {mass!r}")
+    if not 1e-300 <= smallest <= 1 / size or mass * smallest == 0:
+        raise InvalidArgument(f"smallest must be between 1e-300 and 1/size, not {smallest!r}")
+    floor = min(1.0, smallest * size)
+    weights = st.one_of(round_numbers(max(floor, 0.1), 1), round_numbers(floor, 1))
+    return st.lists(weights, min_size=size, max_size=size).map(
+        lambda w: mass * (np.array(w) / sum(w))
+    )
+
+
+def step_sizes(*, min_value: float = 1e-6, max_value: float = 1e4) -> st.SearchStrategy[float]:
+    """Steps spread evenly over the decades, both ends included. They shrink towards 1.
+
+    Divide by `system.loss_rate(mass)` to draw Δt·L instead of Δt.
+    """
+    if not 0 < min_value <= max_value < math.inf:
+        raise InvalidArgument(
+            f"need 0 < min_value <= max_value < inf, not {min_value!r} and {max_value!r}"
+        )
+    return round_numbers(min_value, max_value)
