@@ -89,6 +89,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     if not finding:
         against = "its own steps in high precision" if itself else scheme.name
         return Outcome(f"agrees with {against}; largest relative difference {tally.worst:.2g}")
+    if not trial.diagnose:
+        return Outcome(finding.message, finding)
     try:
         identity = identify(trial.stepper, trial.without, near=scheme)
     except SubjectLostError:

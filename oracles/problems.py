@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.oracles.conservation import CONSERVATIVE
 from patankar_verify.oracles.judging import judge
 from patankar_verify.oracles.positivity import POSITIVE
-from patankar_verify.oracles.trial import CORE, Finding, Oracle, Outcome, Tally, Trial
+from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem
 from patankar_verify.problems.runs import growing_times, stuck_species
@@ -29,7 +30,7 @@ _CLOSED_HIRES = replace(
 @lru_cache(maxsize=16)
 def _reference(problem: Problem, times: tuple[float, ...]) -> Floats | None:
     try:
-        return problem.reference(times)
+        return reference_solution(problem.system, np.array(problem.initial), np.array(times), 1e-7)
     except ArithmeticError:
         return None
 
@@ -48,8 +49,7 @@ def _run(
     trial: Trial, problem: Problem, times: Floats, tally: Tally
 ) -> tuple[dict[str, Any], Finding | None]:
     start = np.array(problem.initial, dtype=np.float64)
-    if not trial.exact:
-        start = np.maximum(start, CORE.smallest * start.sum() * (1 + 1e-9))
+    start = np.maximum(start, trial.domain.smallest * start.sum() * (1 + 1e-9))
     steps = np.diff(times)
     try:
         run = trial.stepper.march(problem.system, times[:1], start[None], steps[:, None])

@@ -35,7 +35,7 @@ class Result:
     outcome: Outcome
     tally: Tally
     triggers: tuple[str, ...] = ()
-    """The features without which the property held, and which the failure could not shed."""
+    """The features that failed as soon as they were tried, and that shrinking could not shed."""
     reproducible: bool = True
 
 
@@ -158,7 +158,6 @@ def run(
     more_rounds: Iterable[int] = (),
     restart: Callable[[], None] = lambda: None,
     first_call: Cases | None = None,
-    shrinking: bool = True,
 ) -> Result:
     """`earlier` holds saved failures, which are tried first."""
     tally, claimed = Tally(), oracle.claimed(trial)
@@ -175,7 +174,7 @@ def run(
                 "pass" if outcome.decided and tally.cases else "inconclusive", outcome, tally
             )
         pinned: Finding | None = replace(finding, before=None)
-        if shrinking and not finding.hung:
+        if trial.diagnose and not finding.hung:
             pinned = _pinned(
                 oracle_for(oracle, finding.broken), trial, finding, restart, first_call
             )
@@ -187,6 +186,7 @@ def run(
         for name in _LACKING
         if name in traits(final.case) & traits(finding.case)
         and tally.held_without[name] >= _ENOUGH_TO_TELL
+        and tally.batches_with[name] <= 1
     ]
     outcome = replace(outcome, summary=summary, finding=final, weakness=None)
     return Result("fail", outcome, tally, tuple(triggers), pinned is not None)

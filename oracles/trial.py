@@ -47,6 +47,8 @@ class Trial:
     scale: float
     """The number of cases, as a multiple of that of the standard profile."""
     problems: tuple[Problem, ...] = ()
+    diagnose: bool = True
+    """Whether to shrink and explain a failure, which does not change the verdict."""
     round: int = 0
     """Each round of a long run draws other cases."""
     bounds: dict[Kind, Bound] = field(default_factory=dict)
@@ -148,12 +150,15 @@ class Tally:
     worst: float = -np.inf
     """The largest defect."""
     held_without: Counter[str] = field(default_factory=Counter)
+    batches_with: Counter[str] = field(default_factory=Counter)
 
     def held(self, cases: Cases, count: int, margin: float | None = None) -> None:
         self.cases += count
         if margin is not None:
             self.worst_margin = max(margin, self.worst_margin or 0.0)
-        self.held_without.update(dict.fromkeys(set(TRAITS) - traits(cases), count))
+        present = traits(cases)
+        self.held_without.update(dict.fromkeys(set(TRAITS) - present, count))
+        self.batches_with.update(present)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Bound:
 
     witness: Cases | None
     by_theta: list[tuple[float, float | None]]
-    """For each logit(θ) of the grid, the first failing rung of the ladder."""
+    """For each logit(θ) of the grid, the first failing step among the grid's ε."""
     cases: int
     """The number of steps that the search had taken when it came to this result."""
 
@@ -257,6 +257,18 @@ def _witness(landscape: _Landscape, kind: Kind, points: list[Point]) -> Cases | 
     return None
 
 
+def _first_at(landscape: _Landscape, kind: Kind, grid: _Grid, i: int) -> float | None:
+    """The first failing step at one θ of the grid, to a twelfth of a rung."""
+    failing = np.argwhere(grid.margins[kind][i].T < 0)
+    if not failing.size:
+        return None
+    rung = failing[0, 0]
+    gs = grid.gs[np.argsort(grid.margins[kind][i, :, rung])[:2]]
+    dts = np.geomspace(grid.dts[max(rung - 1, 0)], grid.dts[rung], 13)[1:]
+    margins = landscape.probe(kind, grid.xs[i], np.tile(gs, len(dts)), np.repeat(dts, len(gs)))
+    return float(dts[np.argmax([*(margins.reshape(len(dts), -1) < 0).any(axis=1)[:-1], True])])
+
+
 def _bound(landscape: _Landscape, kind: Kind, grid: _Grid, effort: Effort) -> Bound:
     margins = grid.margins[kind]
     failing = margins < 0
@@ -275,10 +287,7 @@ def _bound(landscape: _Landscape, kind: Kind, grid: _Grid, effort: Effort) -> Bo
         if island := _pursue(landscape, kind, at, below):
             found.append(_descend(landscape, kind, island, effort.iterations))
 
-    first = np.where(failing, grid.dts, np.inf).min(axis=(1, 2))
-    by_theta = [
-        (float(x), float(dt) if dt < np.inf else None) for x, dt in zip(grid.xs, first, strict=True)
-    ]
+    by_theta = [(float(x), _first_at(landscape, kind, grid, i)) for i, x in enumerate(grid.xs)]
     return Bound(_witness(landscape, kind, starts + found), by_theta, landscape.calls)
 
 

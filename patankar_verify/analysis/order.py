@@ -171,7 +171,7 @@ def _from_fits(samples: Samples, noise: Floats, bias: float) -> tuple[int, Evide
 
 def _limiting_slope(steps: Floats, sizes: Floats, floor: float) -> int:
     """The power that the error tends to, from `log e = a + q·log Δt + c·Δt` just above the floor."""
-    hidden = np.flatnonzero(sizes < 20 * floor)
+    hidden = np.flatnonzero(sizes < 5 * floor)
     first = int(hidden[-1]) + 1 if hidden.size else 0
     h, e = steps[first:], sizes[first:]
     if len(h) < 8 or h[-1] < 1.8 * h[0]:
@@ -209,7 +209,9 @@ def sampled_order(samples: Samples, roundoff: float) -> Order:
     # An error that is no smooth function of Δt has no powers to fit, but still a slope.
     envelope = np.maximum.accumulate(sizes)
     rough = _slopes(steps, envelope, 16 * roundoff + bias * steps)
-    if len(rough) >= 12 and (slope := round(float(np.mean(rough[:12])))) >= power - 1:
+    scatter = (_fit(_DEGREES[-1])[1] @ samples.errors[-1]).std(axis=0)
+    if len(rough) >= 12 and (scatter > 1000 * roundoff * u).any():
+        slope = round(float(np.mean(rough[:12])))
         first = int(np.argmax(envelope >= 100 * (16 * roundoff + bias * steps)))
         window, place = np.unravel_index(ascending[first], samples.steps.shape)
         component = int(np.argmax(np.abs(errors[first] / u)))

@@ -14,7 +14,6 @@ import numpy as np
 from patankar_verify.analysis.order import sample, sampled_order
 from patankar_verify.analysis.panel import PANEL, panel
 from patankar_verify.numerics.arithmetic import Floats
-from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, Stepper, advance
 from patankar_verify.schemes import mprk22, mprk43
@@ -104,7 +103,7 @@ def _fitted(family: _Family, observed: Floats, tolerance: float) -> Iterator[Sch
     def residual(parameters: Floats | list[Fraction]) -> Floats:
         try:
             return _residual(family.build(*map(Fraction, parameters)), _PROBE, observed)
-        except (UsageError, ZeroDivisionError):
+        except (ValueError, ArithmeticError):
             return np.ones(observed.size)
 
     grid = sorted(map(np.array, product(*family.axes)), key=lambda x: np.abs(residual(x)).max())
@@ -115,6 +114,8 @@ def _fitted(family: _Family, observed: Floats, tolerance: float) -> Iterator[Sch
         if fits[-1][0] < tolerance:
             break
     distance, best = min(fits)
+    if not np.isfinite(best).all():
+        return
     simple = [[Fraction(x).limit_denominator(limit) for x in best] for limit in (20, 1000)]
     decimal = [[Fraction(f"{x:.{digits}g}") for x in best] for digits in (4, 6, 8, 10, 13)]
     for parameters in simple + decimal:

@@ -64,7 +64,7 @@ def classical_order(scheme: Scheme) -> Sourced:
     return Sourced(min(measured, nominal), COMPUTED)
 
 
-def _first_step_row(scheme: Patankar) -> Sourced:
+def first_step_row(scheme: Patankar) -> Sourced:
     """The table of orders as ε → 0. Rows that the paper lacks or misprints are computed."""
     half = Fraction(1, 2)
     match scheme.family, scheme.parameters:
@@ -94,7 +94,7 @@ def vanishing_orders(scheme: Scheme, order: int) -> tuple[Sourced, Sourced]:
     if not isinstance(scheme, Patankar):
         return Sourced(order + 1, COMPUTED), Sourced(order, COMPUTED)
     if _covered(scheme):
-        first = _first_step_row(scheme)
+        first = first_step_row(scheme)
         return first, Sourced(min(first.value, order), first.source)
     exponent = vanishing.first_step_limit(scheme).order(vanishing.FIRST_STEP_TOLERANCE) or 0
     run = vanishing.final_time(scheme, vanishing.epsilon(scheme.roundoff))

@@ -98,8 +98,8 @@ def _holding(subject: Subject, without: frozenset[str]) -> dict[str, bool]:
     claims = Claims()
     for name, checks in _PROPERTIES.items():
         hopeful = replace(claims, **{name: True})  # type: ignore[arg-type]
-        trial = Trial(subject, subject.scheme, hopeful, without, 0, _SCALE)
-        if all(running.run(ORACLES[id], trial, shrinking=False).status == "pass" for id in checks):
+        trial = Trial(subject, subject.scheme, hopeful, without, 0, _SCALE, diagnose=False)
+        if all(running.run(ORACLES[id], trial).status == "pass" for id in checks):
             claims = hopeful
     return {name: getattr(claims, name) for name in _PROPERTIES}
 

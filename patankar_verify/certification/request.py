@@ -61,6 +61,8 @@ class Request:
     """Seconds for this subject, which then decide the number of rounds."""
     expected_failures: Mapping[str, str] = field(default_factory=dict)
     label: str | None = None
+    long_job: bool = False
+    """Whether the run as a whole is long enough to pay for the compiled engine."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.profile, str) or self.profile not in PROFILES:
@@ -160,8 +162,9 @@ def one_run(requests: Iterable[Request], budget: float | None, jobs: int = 1) ->
         first = unique.setdefault(request.slug, request)
         if replace(first, subject=request.subject) != request:
             raise UsageError(f"{request.name} is listed twice with different options: name each")
-    if budget is None:
-        return list(unique.values())
-    _positive("the budget", budget)
-    share = budget / math.ceil(len(unique) / jobs)
-    return [replace(request, budget=share) for request in unique.values()]
+    if budget is not None:
+        _positive("the budget", budget)
+        budget /= math.ceil(len(unique) / jobs)
+    schemes = [(built_in(r.subject), PROFILES[r.profile]) for r in unique.values()]
+    work = sum(max(1, s.cost / 20) * p.rounds for s, p in schemes if s and s.subtraction_free)
+    return [replace(request, budget=budget, long_job=work >= 4) for request in unique.values()]

@@ -18,11 +18,12 @@ from patankar_verify.certification.certificate import NOT_RUN, Certificate, Chec
 from patankar_verify.certification.request import PROFILES, Request
 from patankar_verify.certification.user_problems import load_problem
 from patankar_verify.numerics.errors import UsageError, one_line
+from patankar_verify.numerics.fast.choice import engine_name, long_job
 from patankar_verify.oracles import running
 from patankar_verify.oracles.registry import ORACLES
 from patankar_verify.oracles.trial import Trial
 from patankar_verify.subjects.features import words_for
-from patankar_verify.subjects.subject import Subject, address_of
+from patankar_verify.subjects.subject import Subject, address_of, built_in
 
 Saved = Sequence[Mapping[str, Any]]
 """Earlier failures: counterexamples, each with the id of its `check`."""
@@ -74,10 +75,12 @@ def timings(checks: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
 class Session:
     """Loads the subject, and raises UsageError if anything about the request is wrong. Close it."""
 
-    def __init__(self, request: Request, saved: Saved = (), *, shrinking: bool = True) -> None:
-        self.request, self._saved, self._shrinking = request, saved, shrinking
+    def __init__(self, request: Request, saved: Saved = (), *, diagnose: bool = True) -> None:
+        self.request, self._saved = request, saved
         self.spent: dict[str, dict[str, float]] = {}
         self._hangs = 0
+        self._long = request.long_job and built_in(request.subject) is not None
+        self._engine = engine_name(self._long)
         claims, problems = parse_claims(request.claims_text), [*map(load_problem, request.problems)]
         self.subject = subject = Subject(
             request.subject,
@@ -95,7 +98,14 @@ class Session:
                 )
         scale = _scale(subject, claims) * PROFILES[request.profile].scale
         self.trial = Trial(
-            subject, subject.scheme, claims, without, int(request.seed), scale, tuple(problems)
+            subject,
+            subject.scheme,
+            claims,
+            without,
+            int(request.seed),
+            scale,
+            tuple(problems),
+            diagnose,
         )
 
     def __enter__(self) -> Session:
@@ -131,7 +141,6 @@ class Session:
             more_rounds=self._more_rounds(),
             restart=self.subject.close,
             first_call=self.subject.first_call,
-            shrinking=self._shrinking,
         )
         outcome, failed = result.outcome, result.status == "fail"
         self._hangs += bool(failed and outcome.finding and outcome.finding.hung)
@@ -157,7 +166,8 @@ class Session:
                 return self._unfinished(
                     id, "inconclusive", f"{NOT_RUN}: the subject has hung twice"
                 )
-            return self._run(id)
+            with long_job(self._long):
+                return self._run(id)
         except Exception as error:
             return self._unfinished(
                 id, "error", f"the suite could not do its work: {one_line(error)}"
@@ -207,7 +217,7 @@ class Session:
                 "work": reference and reference.work,
             },
             not_exercised=not_exercised,
-            environment=environment(),
+            environment={**environment(), "engine": self._engine},
             checks=[self._unfinished(id, "inconclusive", NOT_RUN) for id in ORACLES],
             command=request.command(),
             timings=timings({}),

@@ -46,7 +46,7 @@ def _lines(m: Measurement) -> Iterator[str]:
             yield row("  from R(−Δt), exactly", f"{exact:.9g}" if exact else "none")
     for name in ("positive", "conservative", "steady_state"):
         yield row(name, "yes" if getattr(m, name) else "no")
-    yield f"\nThe first failing rung of a ladder of steps, with components down to {m.smallest_component:.0e}:"
+    yield f"\nThe first failing step by θ, with components down to {m.smallest_component:.0e}:"
     yield row("θ", "overshoot", "direction")
     for pair in zip(*m.bound_by_theta.values(), strict=True):
         logit = pair[0]["logit_theta"] or 0.0

@@ -1,9 +1,12 @@
 """Programs on float64 batches, over the whole range of float64."""
 
+from typing import Any
+
 import numpy as np
 
 from patankar_verify.numerics import engine
 from patankar_verify.numerics.arithmetic import FLOAT, WIDE, Arithmetic, Floats, Mask
+from patankar_verify.numerics.fast.choice import compiled_engine
 from patankar_verify.numerics.program import Program
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
@@ -69,10 +72,36 @@ def step(
     return states, kappa
 
 
+def _compiled_run(
+    compiled: Any, program: Program, system: System, t: float, u: Floats, steps: Floats
+) -> Floats:
+    path, done, limits = np.empty((len(steps), len(u))), 0, (SAFE_LOW, SAFE_HIGH)
+    steps = np.array(steps)
+    while done < len(steps):
+        count, t = compiled.run(program, system, limits, t, u, steps[done:], path[done:])
+        done += count
+        if done < len(steps):
+            case = Cases.of(system, t, path[done - 1] if done else u, steps[done])
+            path[done] = u = step(program, case, wide=True)[0][0]
+            done, t = done + 1, t + steps[done]
+    return path
+
+
 def march(program: Program, system: System, t: Floats, u: Floats, steps: Floats) -> Floats:
     """The states after each row of `steps`, of shape (steps, cases, size)."""
-    path = np.empty((len(steps), *u.shape))
+    compiled = compiled_engine(program, system, *steps.shape)
+    if compiled and len(steps) > 1 and len(u) < 8:
+        runs = zip(t, u, steps.T, strict=True)
+        return np.stack([_compiled_run(compiled, program, system, *run) for run in runs], axis=1)
+    path = []
     for k, dt in enumerate(steps):
-        path[k] = u = step(program, Cases(system, t, u, dt))[0]
-        t = t + dt
-    return path
+        cases = Cases(system, t + steps[k - 1] if k else t, u, dt)
+        t = cases.t
+        if compiled:
+            u, safe = compiled.step(program, system, (SAFE_LOW, SAFE_HIGH), t, u, dt)
+            if not safe.all():
+                u[~safe] = step(program, cases[~safe], wide=True)[0]
+        else:
+            u = step(program, cases)[0]
+        path.append(u)
+    return path[0][None] if len(path) == 1 else np.array(path).reshape(len(steps), *u.shape)

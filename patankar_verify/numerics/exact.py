@@ -81,7 +81,7 @@ def linear_steady_state(system: Network, mass: float) -> Floats:
     return np.array([float(x) for x in context.lu_solve(matrix, totals)])
 
 
-def reference_solution(system: System, u: Floats, times: Floats, rtol: float = 1e-12) -> Floats:
+def reference_solution(system: System, u: Floats, times: Floats, rtol: float = 1e-10) -> Floats:
     """The solution at `times`, of which the first is the start, from LSODA."""
     from scipy.integrate import odeint
 
@@ -91,7 +91,7 @@ def reference_solution(system: System, u: Floats, times: Floats, rtol: float = 1
         times,
         tfirst=True,
         rtol=rtol,
-        atol=rtol * 1e-12 * np.sum(u),
+        atol=rtol * 1e-11 * np.sum(u),
         mxstep=200_000,
         full_output=True,
     )

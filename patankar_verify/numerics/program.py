@@ -6,6 +6,7 @@ Value 0 is the state `u`, and operation i defines value i + 1.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 U = 0
@@ -80,11 +81,15 @@ class Program:
     operations: tuple[Operation, ...]
     exchanges_rest: bool = True
 
+    @cached_property
+    def subtraction_free(self) -> bool:
+        return self.exchanges_rest and all(op.weighting != "explicit" for op in self.stages)
+
     @property
     def stages(self) -> list[Stage]:
         return [op for op in self.operations if isinstance(op, Stage)]
 
-    @property
+    @cached_property
     def has_negative_weights(self) -> bool:
         return any(weight < 0 for stage in self.stages for weight in stage.weights)
 

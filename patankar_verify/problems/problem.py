@@ -45,7 +45,7 @@ class Problem:
             raise UsageError(f"final_time must be positive and finite, not {self.final_time!r}")
 
     def reference(self, times: ArrayLike) -> Floats:
-        """The solution at these times, one state per row, good to about nine digits."""
+        """The solution at these times, one state per row, good to about seven digits."""
         wanted = checked_times(times)
         if wanted[0] < 0:
             raise UsageError("a problem starts at t = 0, so times must not be negative")

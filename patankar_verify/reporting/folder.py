@@ -23,6 +23,16 @@ from patankar_verify.reporting.text import visible
 DEFAULT_FOLDER = "reports/latest"
 
 
+def refuse_foreign(page: Path) -> None:
+    """A report folder may be one that holds the user's own pages, which must not be lost."""
+    try:
+        foreign = page.is_file() and b"patankar-verify" not in page.read_bytes()
+    except OSError as error:
+        raise UsageError(f"cannot write to {page.parent}: {error.strerror}") from None
+    if foreign:
+        raise UsageError(f"{page} was not written by patankar-verify: choose another folder")
+
+
 def _write_pages(home: Path, files: dict[str, str]) -> None:
     for name, content in files.items():
         write_atomically(home / name, content)
@@ -97,18 +107,10 @@ class ReportFolder:
         for request in requests:
             with Session(request) as session:
                 self.certificates[request.slug] = session.blank()
-        try:
-            self.saved = {r.slug: store.saved_failures(path, r.slug) for r in requests}
-            store.history(path)
-            for name in ("index.html", "index.md", "junit.xml"):
-                if (path / name).is_file() and "patankar-verify" not in (path / name).read_text(
-                    "utf-8", "replace"
-                ):
-                    raise UsageError(
-                        f"{path / name} is not a report of ours: choose another folder"
-                    )
-        except OSError as error:
-            raise UsageError(f"cannot write to {path}: {error.strerror}") from None
+        for name in ("index.html", "index.md", "junit.xml"):
+            refuse_foreign(path / name)
+        self.saved = {r.slug: store.saved_failures(path, r.slug) for r in requests}
+        store.history(path)
         for certificate in self.certificates.values():
             self.publish(certificate)
         self._overview()

@@ -75,7 +75,7 @@ def _bound(pictures: list[Picture], details: dict[str, Any], what: str) -> None:
     x, y, failing = np.arcsinh(np.clip(x, -40, 40)), logs(steps), np.isfinite(steps)
     if not failing.any():
         return
-    caption = f"The first step with {what} for each θ, on a ladder of steps."
+    caption = f"The first step with {what} for each θ."
     with _plot(pictures, caption, "θ", "Δt·(a+b)") as axes:
         axes.plot(x, y, "o-", color=BLUE, label="first failing step")
         claimed = float(details["claimed_bound"] or np.inf)

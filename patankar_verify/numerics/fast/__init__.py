@@ -1,0 +1,1 @@
+"""The compiled engine. Only `choice` may be imported without Numba."""

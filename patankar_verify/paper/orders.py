@@ -1,0 +1,80 @@
+"""The table of orders as ε → 0, and the orders of the formulas as they are printed."""
+
+from patankar_verify.analysis import vanishing
+from patankar_verify.analysis.order import measure_order
+from patankar_verify.analysis.panel import PANEL
+from patankar_verify.paper.section import Compute, Section, Task
+from patankar_verify.schemes.misprints import MISPRINTS, misprinted
+from patankar_verify.schemes.names import get_scheme
+from patankar_verify.schemes.patankar import Patankar
+
+_TABLE = [
+    ("α = 1", "mprk22(1)", 3, 2, ""),
+    ("α > 1", "mprk22(2)", 1, 1, ""),
+    ("1/2 ≤ α < 1", "mprk22(0.5)", 2, 2, ""),
+    ("q > 1", "mprk43(2,0.5)", 1, 1, ""),
+    ("q > 1", "mprk43(2,2/3)", 1, 1, "With β = 2/3, b2 is zero, so the stage that is stuck has no weight in the result."),
+    ("p > 1, q ≤ 1", "mprk43(0.9,0.6)", 2, 2, ""),
+    ("p ≤ 1, q ≤ 1, pq ≠ 1", "mprk43(0.5,0.75)", 3, 3, ""),
+    ("p = q = 1", "mprk43(1,0.5)", 4, 3, "Stage 2 is only first-order accurate relative to its own size, and it is the weight of the next."),
+    ("γ < 1", "mprkso22(0.1,1.5)", 1, 1, ""),
+    ("γ = 1", "mprkso22(0,1)", 3, 2, ""),
+    ("γ = 1", "mprkso22(1/6,2)", 3, 2, "The Δt² term cancels for (0, 1), but not for every member with γ = 1."),
+    ("γ > 1", "mprkso22(0.3,2)", 2, 2, ""),
+    ("γ > 1", "mprkso22(0.5,1)", 2, 2, "For γ > 1 the Δt² term cancels where αβ² = 1/2."),
+    ("", "mprkso43", 2, 2, ""),
+    ("", "mprk32", 3, 2, ""),
+    ("", "sirk2", 3, 2, ""),
+    ("", "sirk3", 3, 2, ""),
+    ("no negative last weight", "mpdec(5,eq)", 2, 2, ""),
+    ("no negative last weight", "mpdec(10,eq)", 2, 2, ""),
+    ("a negative last weight", "mpdec(9,eq)", 1, 1, ""),
+    ("a negative last weight", "mpdec(11,eq)", 1, 1, ""),
+    ("Gauss–Lobatto", "mpdec(4,gl)", 2, 2, ""),
+    ("Gauss–Lobatto", "mpdec(8,gl)", 2, 2, ""),
+]
+"""The row, a member, its published first-step and final-time orders, and why they may differ."""
+_PRINTED = [
+    ("mprk43(1,0.5)", "no rest term in σ", "σ needs the sources like any other stage."),
+    ("mprkso43", "y² for y³ in σ", "It must be σ = ã + z·y¹·y³/ρ."),
+    ("mprkso43", "weights y²/ρ for y³/ρ in stage 3", "The weights must be y³/ρ."),
+    ("mprkso43", "a10 for b10 on the rest term of stage 2", "The coefficient must be b10."),
+    ("mprkso43", "no rest term in ã", "ã needs the sources, multiplied by η1 + η2."),
+]
+
+
+def slopes(name: str) -> list[float | None]:
+    scheme = get_scheme(name)
+    return [vanishing.first_step_limit(scheme).slope, vanishing.final_time(scheme, 1e-250).slope]
+
+
+def printed_orders(name: str, misprint: str) -> list[int]:
+    """Without sources, and with them."""
+    scheme = get_scheme(name)
+    assert isinstance(scheme, Patankar)
+    edits = {misprint: ways[misprint] for ways in MISPRINTS[scheme.family] if misprint in ways}
+    printed = misprinted(scheme, edits)
+    return [measure_order(printed, PANEL[system], 3).at_least for system in ("mass action", "sources")]
+
+
+def tasks(resolution: int) -> list[Task]:
+    return [Task(slopes, (row[1],)) for row in _TABLE] + [Task(printed_orders, row[:2]) for row in _PRINTED]
+
+
+def section(compute: Compute, resolution: int) -> Section:
+    s = Section(
+        "The table of orders",
+        "The power of Δt in the error of the first step, in 400 bits and the limit ε → 0, and at a "
+        "final time, with ε = 1e-250, over three values of θ. Then the classical order of each "
+        "third-order formula with one misprint left in.",
+    )
+    for row, name, first, final, cause in _TABLE:
+        found = compute(slopes, name)
+        agrees = abs(found[0] - first) < 0.1 and abs(found[1] - final) < vanishing.FINAL_TOLERANCE
+        item = f"{name}: {row}" if row else name
+        s.compare(item, f"{first} and {final}", f"{found[0]:.2f} and {found[1]:.2f}", agrees, cause)
+    for name, misprint, cause in _PRINTED:
+        closed, fed = compute(printed_orders, name, misprint)
+        computed = f"order {closed} without sources, {fed} with them"
+        s.compare(f"{name} as printed: {misprint}", "order 3", computed, closed == fed == 3, cause)
+    return s

@@ -1,0 +1,65 @@
+"""The oscillation tables of the scalar problem. `scalar.csv` holds the published values."""
+
+import csv
+from importlib.resources import files
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.api import solve
+from patankar_verify.paper.section import Compute, Grid, Section, Task, line
+from patankar_verify.problems import PROBLEMS
+from patankar_verify.reporting.drawing import GREY
+from patankar_verify.schemes.names import get_scheme
+
+_PROBLEM = PROBLEMS["scalar"]
+_CFLS = (0.5, 1, 2, 4, 8, 16, 32, 64)
+_START, _STEADY, _LIPSCHITZ = 0.011, 0.01, 110
+_SHOWN = ("mprk22(1)", "mprk32", "mprk43(0.9,0.65)", "mpdec(3,eq,paper)", "sirk2")
+
+
+def _published() -> list[list[str]]:
+    text = files(__package__).joinpath("scalar.csv").read_text(encoding="utf-8")
+    return list(csv.reader(text.splitlines()))[1:]
+
+
+def oscillations(name: str) -> Any:
+    u = get_scheme(name).step(_PROBLEM.system, 0.0, [_START], np.array(_CFLS) / _LIPSCHITZ)[:, 0]
+    return np.maximum(0, np.maximum(u - _START, _STEADY - u))
+
+
+def run(name: str, cfl: float) -> Any:
+    return solve(_PROBLEM, name, np.arange(0, 0.15, cfl / _LIPSCHITZ))[:, 0]
+
+
+def tasks(resolution: int) -> list[Task]:
+    runs = [Task(run, (name, cfl)) for name in _SHOWN for cfl in (1, 2, 4)]
+    return [Task(oscillations, (row[2],)) for row in _published()] + runs
+
+
+def section(compute: Compute, resolution: int) -> Section:
+    s = Section(
+        "The scalar problem",
+        "The oscillation of the first step of u' = 1 − 10⁴·u² from 0.011, with Δt = CFL/110. mPDeC "
+        "follows the paper's sign rule, and has ⌈p/2⌉ intervals on Gauss–Lobatto nodes. Parameters "
+        "on a border of MPRK43's region are taken on that border, not as they are rounded in print.",
+    )
+    for title, rows in groupby(_published(), key=lambda row: row[0]):
+        grid = Grid(title, [f"CFL {cfl}" for cfl in _CFLS], [])
+        for _, label, name, *printed in rows:
+            found = [f"{x:.1e}" if x else "0" for x in compute(oscillations, name)]
+            cells = [(x, None if x == p else p) for x, p in zip(found, printed, strict=True)]
+            grid.rows.append((label, cells))
+        same = [other is None for _, cells in grid.rows for _, other in cells]
+        s.compare(title, f"{len(same)} cells", f"{sum(same)} equal to two digits", all(same))
+        s.grids.append(grid)
+    columns = len(_published()[0]) - 3
+    s.compare("columns of the tables", "7 headings", f"{columns} columns", columns == 7, "The last column is CFL 64.")
+    for cfl in (1, 2, 4):
+        with s.plot(f"CFL {cfl}.", "t", "1000·u", 2) as axes:
+            axes.axhline(1000 * _STEADY, color=GREY, linestyle="--")
+            for k, name in enumerate(_SHOWN):
+                u = np.array(compute(run, name, cfl))
+                line(axes, k, np.arange(len(u)) * cfl / _LIPSCHITZ, 1000 * u, name.replace(",paper", ""))
+    return s

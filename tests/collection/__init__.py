@@ -1,0 +1,1 @@
+"""Correct and wrong implementations that share no code with the engine."""

@@ -1,0 +1,127 @@
+"""Measure how often a verdict is wrong: python -m tests.collection.rates --help"""
+
+import argparse
+import sys
+
+from patankar_verify.catalogue.parsing import parse_claims
+from patankar_verify.certification.request import request_for
+from patankar_verify.certification.session import Session
+from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.tasks import cores, run_tasks
+from tests.collection import mutants
+from tests.collection.correct import CORRECT, FURTHER
+from tests.collection.wrong import WRONG
+
+LIKELIEST_FIRST = list(dict.fromkeys(["conformance", "order", "steady_state", *ORACLES]))
+
+
+def first_failure(step, claims, seed=0, checks=LIKELIEST_FIRST):
+    """The first check that fails in the standard profile, which decides the verdict."""
+    with Session(request_for(step, claims=claims, seed=seed), diagnose=False) as session:
+        return next((id for id in checks if session.check(id).status == "fail"), None)
+
+
+def properties(claims):
+    """The same claims without the scheme's name, as for a scheme that is new."""
+    return parse_claims(claims).text()
+
+
+def judge_correct(description, named, seed):
+    """What keeps a correct implementation from passing, as (status, check, summary)."""
+    scheme, step = (CORRECT | FURTHER)[description]
+    request = request_for(step, claims=scheme if named else properties(scheme), seed=seed)
+    with Session(request, diagnose=False) as session:
+        checks = [session.check(id) for id in ORACLES]
+    return [(c.status, c.id, c.summary) for c in checks if not c.acceptable or c.status == "error"]
+
+
+def judge_wrong(description, seed):
+    """Whether it fails where it should, and whether it fails on the properties alone."""
+    claims, step, check = WRONG[description]
+    named = first_failure(step, claims, seed, [check])
+    return named, first_failure(step, properties(claims), seed)
+
+
+def judge_mutant(name, constant, size):
+    step = mutants.mutant(name, constant, size)
+    changes, breaks = mutants.truth(name, constant, size)
+    return changes, breaks, first_failure(step, name), first_failure(step, properties(name))
+
+
+def measure_correct(options, run):
+    tasks = [
+        (description, named, seed)
+        for collection, named, seeds in (
+            (CORRECT, True, options.seeds),
+            (CORRECT, False, -(-options.seeds // 4)),
+            (FURTHER, True, -(-options.seeds // 10)),
+            (FURTHER, False, -(-options.seeds // 10)),
+        )
+        for description in collection
+        for seed in range(options.first_seed, options.first_seed + seeds)
+    ]
+    results = run(judge_correct, tasks, lambda task, problems: problems)
+    for named in (True, False):
+        statuses = [{p[0] for p in problems} for task, problems in results if task[1] == named]
+        failed = sum("fail" in s for s in statuses)
+        print(
+            f"correct, {'under their names' if named else 'on properties alone'}: {len(statuses)} "
+            f"runs, {failed} fail, {sum(map(bool, statuses)) - failed} incomplete"
+        )
+    return any(problems for _, problems in results)
+
+
+def measure_wrong(options, run):
+    def miss(task, result):
+        return not result[0] or (not result[1] and WRONG[task[0]].check != "conformance")
+
+    results = run(judge_wrong, [(description, options.first_seed) for description in WRONG], miss)
+    named, alone = (sum(bool(result[k]) for _, result in results) for k in (0, 1))
+    print(f"wrong: {len(results)} faults, {named} fail as claimed, {alone} on properties alone")
+    return any(miss(*pair) for pair in results)
+
+
+def measure_mutants(options, run):
+    def miss(task, result):
+        changes, breaks, named, alone = result
+        return (changes and not named) or (breaks and not alone)
+
+    results = run(judge_mutant, mutants.all_mutants(), miss)
+    for size in mutants.SIZES:
+        rows = [result for task, result in results if task[2] == size]
+        changing, breaking = [r for r in rows if r[0]], [r for r in rows if r[1]]
+        print(
+            f"mutants off by {size:g}: {len(rows)}, of which {len(changing)} change a result and "
+            f"{sum(bool(r[2]) for r in changing)} of those fail under their name; "
+            f"{len(breaking)} break a property and {sum(bool(r[3]) for r in breaking)} of those fail "
+            f"on properties alone ({sum(bool(r[3]) for r in rows)} of all)"
+        )
+    return any(miss(*pair) for pair in results)
+
+
+PARTS = {"wrong": measure_wrong, "mutants": measure_mutants, "correct": measure_correct}
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Exits with 1 if any verdict is wrong.")
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--seeds", type=int, default=20, help="for each correct implementation")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=cores())
+    options = parser.parse_args()
+
+    def run(function, tasks, miss):
+        results = []
+        for i, result in run_tasks(function, tasks, options.jobs):
+            results.append((tasks[i], result))
+            if miss(tasks[i], result):
+                print(f"WRONG VERDICT {tasks[i]}: {result}", flush=True)
+            if len(results) % 25 == 0:
+                print(f"{len(results)} of {len(tasks)}", file=sys.stderr, flush=True)
+        return results
+
+    return int(sum(PARTS[part](options, run) for part in options.only or PARTS) > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

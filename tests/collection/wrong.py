@@ -1,0 +1,208 @@
+"""Implementations with one fault each. All of them must fail."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.collection.formulas import (
+    MPRK22,
+    MPRK32,
+    MPRK43,
+    MPRKSO22,
+    MPRKSO43,
+    SHU_OSHER,
+    SIRK2,
+    MPDeC,
+    Scheme,
+    variant,
+)
+
+
+class Wrong(NamedTuple):
+    claims: str
+    step: object
+    check: str
+    """A check that must fail. `conformance` means that the fault breaks no other claim."""
+
+
+def explicit_third_stage(self, base, weighted, rho, y2):
+    production, source, sink = self.combine(weighted)
+    w = y2 / rho
+    return base + self.dt * (production @ w + source - (production.sum(axis=0) + sink) * w)
+
+
+def scaled_term(index, factor):
+    def combine(self, weighted):
+        total = Scheme.combine(self, weighted)
+        if len(weighted) == 2:
+            total[index] = total[index] + (factor - 1) * weighted[1][0] * weighted[1][1][index]
+        return total
+
+    return combine
+
+
+def with_constant(name, value):
+    return lambda self, key, usual: value if key == name else usual
+
+
+def aliasing_stage(self, base, weighted, sigma, source_factor=1):
+    """`right = u` where a copy was meant, so that every source stays in the initial state."""
+    production, source, sink = self.combine(weighted)
+    base += self.dt * source
+    return Scheme.stage(self, base, [(1, (production, 0 * source, sink))], sigma)
+
+
+class PatankarRK4(Scheme):
+    def formula(self, u):
+        k, y = [self.terms("c", 0, u)], u
+        for abscissa in (0.5, 0.5, 1):
+            y = self.stage(u, [(abscissa, k[-1])], u)
+            k.append(self.terms("c", abscissa, y))
+        return self.stage(u, list(zip((1 / 6, 1 / 3, 1 / 3, 1 / 6), k, strict=True)), u)
+
+
+def changed_terms(change):
+    return lambda self, name, abscissa, y: change(self, y, *Scheme.terms(self, name, abscissa, y))
+
+
+def heun(system, t, u, dt):
+    slope = system.rhs(t, u)
+    return u + dt / 2 * (slope + system.rhs(t + dt, np.maximum(u + dt * slope, 0)))
+
+
+def renormalised(step):
+    def hidden(system, t, u, dt):
+        y = step(system, t, u, dt)
+        return y * (u.sum() / y.sum()) if system.conservative else y
+
+    return hidden
+
+
+def clipped(system, t, u, dt):
+    return np.maximum(heun(system, t, u, dt), 1e-300)
+
+
+def tridiagonal(self, matrix, right):
+    return np.linalg.solve(np.triu(np.tril(matrix, 1), -1), right)
+
+
+def symmetric_solve(self, matrix, right):
+    """Takes the rate from j to i for the rate from i to j."""
+    return np.linalg.solve(matrix.T, right)
+
+
+def linearised(self, y, production, source, sink):
+    return self.system.production(self.t, np.ones(len(y))) * y, source, sink
+
+
+def last_from_unit_mass(system, t, u, dt):
+    y = MPRK22()(system, t, u, dt)
+    return y / y.sum() if system.conservative else y
+
+
+class StaleWeights(MPRK22):
+    """Keeps its weights in a buffer that it fills too late."""
+
+    previous = None
+
+    def blend(self, u, y, exponent):
+        stale, self.previous = self.previous, y
+        return y if stale is None or len(stale) != len(y) else stale
+
+
+class DirtyBuffer(MPRK22):
+    """Writes only the entries that are not zero into a matrix that it never clears."""
+
+    buffer = np.zeros((16, 16))
+
+    def linear_solve(self, matrix, right):
+        view = self.buffer[: len(right), : len(right)]
+        view[matrix != 0] = matrix[matrix != 0]
+        return np.linalg.solve(view, right)
+
+
+def capped_step(system, t, u, dt):
+    loss = (system.production(t, u).sum(axis=0) / u).max()
+    return MPRK22()(system, t, u, min(dt, 1e3 / loss) if loss else dt)
+
+
+def rounded_result(system, t, u, dt):
+    return np.array([float(f"{x:.9e}") for x in MPRK22()(system, t, u, dt)])
+
+
+_SO43, _43 = MPRKSO43(), MPRK43(1, 0.5)
+WRONG = {
+    "misprint: y2 in sigma": Wrong(
+        "mprkso43", variant(_SO43, in_sigma=lambda s, y2, y3: y2), "order"
+    ),
+    "misprint: y2 in stage 3": Wrong(
+        "mprkso43", variant(_SO43, third_stage=explicit_third_stage), "order"
+    ),
+    "misprint: a10 on the source": Wrong(
+        "mprkso43", variant(_SO43, source_in_y2=1 / SHU_OSHER["b10"]), "order"
+    ),
+    "misprint: no source in a": Wrong("mprkso43", variant(_SO43, source_in_a=0), "order"),
+    "misprint: eta3 twice": Wrong(
+        "mprkso43", variant(_SO43, c=with_constant("eta4", SHU_OSHER["eta3"])), "order"
+    ),
+    "misprint: no source in sigma": Wrong(
+        "mprk43(1,0.5)", variant(_43, source_in_sigma=0), "order"
+    ),
+    "misprint: p = 3": Wrong("mprk43(2,0.5)", variant(MPRK43(2, 0.5), p=lambda s: 3), "order"),
+    "the paper's sign rule": Wrong(
+        "mpdec(3,eq)",
+        variant(MPDeC(3, "eq"), reversed_terms=lambda s, p, r, d: (p.T, -r, -d)),
+        "positivity",
+    ),
+    "a coefficient of the sinks": Wrong(
+        "mprk43(1,0.5)", variant(_43, combine=scaled_term(2, 2)), "order"
+    ),
+    "a coefficient of the sources": Wrong(
+        "mprk22(1)", variant(MPRK22(), combine=scaled_term(1, 1.0001)), "order"
+    ),
+    "aliased initial state": Wrong(
+        "mpdec(3,eq)", variant(MPDeC(3, "eq"), stage=aliasing_stage), "order"
+    ),
+    "weights on classical RK4": Wrong("order=4,positive,conservative", PatankarRK4(), "order"),
+    "transposed matrix": Wrong(
+        "mprk22(1)",
+        variant(MPRK22(), terms=changed_terms(lambda s, y, p, r, d: (p.T, r, d))),
+        "order",
+    ),
+    "a stage at the wrong time": Wrong(
+        "mprk32", variant(MPRK32(), c=with_constant("c3", 1)), "order"
+    ),
+    "no exchange under a negative weight": Wrong(
+        "mpdec(3,eq)",
+        variant(MPDeC(3, "eq"), reversed_terms=lambda s, p, r, d: (-p, -r, -d)),
+        "positivity",
+    ),
+    "exponent alpha for 1/alpha": Wrong(
+        "mprk22(0.75)", variant(MPRK22(0.75), c=with_constant("gamma", 0.75)), "order"
+    ),
+    "exponent 1/beta for gamma": Wrong(
+        "mprkso22(0.5,1)", variant(MPRKSO22(0.5, 1), c=with_constant("gamma", 1)), "order"
+    ),
+    "one sweep too few": Wrong("mpdec(4,gl)", MPDeC(3, "gl", 3), "order"),
+    "one sweep too few, of eight": Wrong("mpdec(8,gl,4)", MPDeC(7, "gl", 4), "conformance"),
+    "clipping": Wrong("order=2,positive,conservative", clipped, "conservation"),
+    "clipping and renormalising": Wrong("mprk22(1)", renormalised(clipped), "direction"),
+    "renormalising lost mass": Wrong("mprk22(1)", renormalised(SIRK2()), "conformance"),
+    "a floor of 1e-16": Wrong("mprk22(1)", variant(MPRK22(), floor=1e-16), "steady_state"),
+    "a floor of 1e-25": Wrong("mprk32", variant(MPRK32(), floor=1e-25), "steady_state"),
+    "only two species": Wrong(
+        "mprk22(1)", variant(MPRK22(), linear_solve=tridiagonal), "conservation"
+    ),
+    "only symmetric systems": Wrong(
+        "mpe", variant(MPRK22(), linear_solve=symmetric_solve), "conservation"
+    ),
+    "only linear systems": Wrong(
+        "mprk22(1)", variant(MPRK22(), terms=changed_terms(linearised)), "order"
+    ),
+    "only mass 1": Wrong("mprk22(1)", last_from_unit_mass, "conservation"),
+    "weights from the call before": Wrong("mprk22(1)", StaleWeights(), "invariance"),
+    "a matrix from the call before": Wrong("mprk22(1)", DirtyBuffer(), "conservation"),
+    "another parameter": Wrong("mprk22(1)", MPRK22(0.75), "overshoot"),
+    "a capped step": Wrong("mprk22(1)", capped_step, "conformance"),
+    "ten digits": Wrong("mprk22(1)", rounded_result, "conservation"),
+}
