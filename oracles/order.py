@@ -96,14 +96,14 @@ def _read(trial: Trial, case: Cases) -> _Reading:
     return reading
 
 
-def _isolated(orders: dict[str, int], cases: dict[str, Cases]) -> str | None:
-    """The feature that all the systems of lowest order have and none of highest, in words."""
+def _isolated(orders: dict[str, int], cases: dict[str, Cases]) -> tuple[str, str] | None:
+    """The feature that parts the systems of lower order from those of higher, and what it does."""
     low, high = min(orders.values()), max(orders.values())
     for feature, words in _FEATURES.items():
         having = [orders[name] for name in orders if feature in traits(cases[name])]
         others = [orders[name] for name in orders if feature not in traits(cases[name])]
         if low < high and having and others and max(having) < min(others):
-            return f"order {min(others)} without {words}, order {max(low, 0)} with them"
+            return feature, f"order {min(others)} without {words}, order {max(low, 0)} with them"
     return None
 
 
@@ -148,7 +148,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     }
     if failures := [reading.finding for reading in readings.values() if reading.finding]:
         first = min(failures, key=lambda finding: finding.found or 0)
-        return Outcome(_isolated(orders, cases) or first.message, first, details)
+        trigger, summary = _isolated(orders, cases) or (None, first.message)
+        return Outcome(summary, first, details, trigger=trigger)
     if claimed and (finding := _drawn(trial, tally)):
         return Outcome(finding.message, finding, details)
     measured = f"order {max(lowest, 0)}" if seen else f"order {lowest} or more"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from patankar_verify.analysis.vanishing import epsilon
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
@@ -37,6 +38,8 @@ def _reference(problem: Problem, times: tuple[float, ...]) -> Floats | None:
 
 def _judge_steps(trial: Trial, cases: Cases, tally: Tally) -> Finding | None:
     claims = trial.claims
+    if not len(cases):
+        return None
     finding = judge(trial, POSITIVE, cases, tally)[0] if claims.positive else None
     if finding or not (claims.positive and claims.conservative):
         return finding
@@ -61,6 +64,9 @@ def _run(
     sound = int(np.argmin([*((path > 0) & (path < np.inf)).all(axis=1)[:-1], False]))
     # Every step of a short run, and of a long one the first, the last and a sample.
     rows = np.unique([*range(min(sound, 60)), *range(0, sound, 10), sound - 1])
+    if not trial.exact:
+        # A species that decays for long enough ends up below any honest floor, or underflows.
+        rows = rows[path[rows].min(axis=1) >= epsilon(trial.roundoff) * path[rows].sum(axis=1)]
     finding = _judge_steps(
         trial, Cases(problem.system, times[rows], path[rows], steps[rows]), tally
     )
@@ -87,7 +93,7 @@ def _told(name: str, record: dict[str, Any]) -> str:
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     hires = _HIRES if trial.handles(_HIRES.system) else _CLOSED_HIRES
-    count = int(np.clip(1000 * trial.scale, 100, 1000))
+    count = int(np.clip(1000 * trial.scale, 200, 1000))
     runs = [(PROBLEMS["robertson"], growing_times(1e-6, 1e11, 57))]
     runs += [(p, np.linspace(0, p.final_time, count + 1)) for p in (hires, *trial.problems)]
     details, stuck = {}, []

@@ -188,5 +188,6 @@ def run(
         and tally.held_without[name] >= _ENOUGH_TO_TELL
         and tally.batches_with[name] <= 1
     ]
+    triggers += [outcome.trigger] if outcome.trigger else []
     outcome = replace(outcome, summary=summary, finding=final, weakness=None)
     return Result("fail", outcome, tally, tuple(triggers), pinned is not None)

@@ -171,6 +171,8 @@ class Outcome:
     decided: bool = True
     weakness: str | None = None
     """What a reader should know, if the property is not claimed and does not hold."""
+    trigger: str | None = None
+    """The trait that a failure depends on, if the check has isolated one itself."""
 
 
 @dataclass(frozen=True)

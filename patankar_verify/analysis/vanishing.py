@@ -9,7 +9,7 @@ from patankar_verify.numerics.exact import two_species_solution
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, PreciseStepper, Stepper, advance, repeat
 
-THETAS = (0.2, 0.7, 0.9)
+THETAS = (0.25, 0.625, 0.875)
 """Several, because one error can change sign, and not 1/2, whose symmetry cancels errors."""
 FIRST_STEPS = 2.0 ** -np.arange(1, 15)
 FINAL_TIME = 1.0

@@ -179,6 +179,5 @@ def identify(
         *_, candidate, differing = min(partial)
         return Identity(None, f"behaves as {candidate}, but not {' or '.join(differing)}")
     distance, _, candidate = min(nearest)
-    return Identity(
-        None, f"matches no catalogued scheme; the nearest is {candidate}, off by {2 * distance:.1g}"
-    )
+    hint = f"; the nearest is {candidate}, off by {2 * distance:.1g}" if distance < 0.005 else ""
+    return Identity(None, f"matches no catalogued scheme{hint}")

@@ -88,12 +88,14 @@ class Certificate:
     def weaknesses(self) -> list[str]:
         """Those of the claimed scheme, and those that the checks measured."""
         measured = [check.weakness for check in self.checks if check.weakness]
+        # A measurement that says the same, with figures, takes the place of the documented text.
         documented = [
-            text
+            next(
+                (other for other in measured if other.startswith(text.partition(" once ")[0])), text
+            )
             for text in self.claims["weaknesses"]
-            if not any(other.startswith(text.partition(" once ")[0]) for other in measured)
         ]
-        return [*documented, *measured]
+        return list(dict.fromkeys([*documented, *measured]))
 
     @property
     def cases(self) -> int:

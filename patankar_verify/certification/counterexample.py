@@ -116,7 +116,9 @@ def _advice(triggers: Sequence[str]) -> str | None:
 def record(check: str, result: Result, trial: Trial, address: str | None) -> dict[str, Any]:
     finding = result.outcome.finding
     assert finding is not None
-    notes = [triggers_text(result.triggers)] if result.triggers else []
+    notes = (
+        [triggers_text(result.triggers)] if result.triggers and not result.outcome.trigger else []
+    )
     if finding.before:
         notes.append(
             "it fails only after another call, or beside another cell: state is carried over"
@@ -127,6 +129,9 @@ def record(check: str, result: Result, trial: Trial, address: str | None) -> dic
         )
     if not trial.built_in and (advice := _advice(result.triggers)):
         notes.append(advice)
+    single = finding.found and finding.allowed and finding.allowed < 1e-9 < finding.found < 1e-5
+    if single and not trial.built_in:
+        notes.append("if part of the subject computes in float32, pass --precision float32")
     system = finding.case.system
     return {
         **_case(finding.case, trial.problems),

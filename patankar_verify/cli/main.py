@@ -100,8 +100,8 @@ def _parser() -> _Parser:
         "--resolution",
         metavar="N",
         type=positive,
-        default=16,
-        help="points along each axis of a map (default 16)",
+        default=24,
+        help="points along each axis of a map (default 24)",
     )
     p.parallel("default: all cores")
 

@@ -43,7 +43,9 @@ class Flux:
         if self.saturation:
             text += f" / (u[{self.donor}] * {float(self.saturation)!r} + 1)"
         if self.timed:
-            rise, fall = (f"(abs(t) * {float(x)!r} + 1)" for x in (self.growth, self.damping))
+            rise, fall = (
+                f"(abs(t) * {float(x)!r} + 1)" if x else "1" for x in (self.growth, self.damping)
+            )
             text += f" * ({rise} / {fall})"
         return text
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from patankar_verify.analysis import bounds, stability
 from patankar_verify.catalogue.bounds import published
-from patankar_verify.paper.rounding import spurious_overshoot
+from patankar_verify.paper.rounding import steady_drift
 from patankar_verify.paper.section import Compute, Section, Task, line
 from patankar_verify.reporting.drawing import GREY, in_powers, logs, theta_axis
 from patankar_verify.schemes.classical import Classical
@@ -37,17 +37,25 @@ _IMPLICIT = {
     "trbdf2": 1 + math.sqrt(2),
     "kraaijevanger-spijker": _ALWAYS,
 }
-_SEARCHED = {"midpoint": 2.0, "trapezoid": 2.0, "trbdf2": 2.4, "radau-iia3": 3.0, "radau-iia5": _ALWAYS}
+_SEARCHED = {
+    "midpoint": 2.0,
+    "trapezoid": 2.0,
+    "trbdf2": 2.4,
+    "radau-iia3": 3.0,
+    "radau-iia5": _ALWAYS,
+}
 _PLAIN = ("mprkso43", "sirk2", "sirk3", "mprk32")
 _DEFERRED = [f"mpdec({p},{nodes})" for nodes in ("eq", "gl") for p in range(1, 17)]
 _ZERO_WEIGHT = ("mpdec(4,eq)", "mpdec(6,eq)")
-_NOISY = ("mpdec(13,eq)", "mpdec(15,eq)")
+_NOISY = {"mpdec(13,eq)": 35.51, "mpdec(15,eq)": 12.13}
 
 
 def searched(name: str) -> dict[str, Any]:
     scheme = get_scheme(name)
     effort = bounds.THOROUGH if name in _PLAIN else bounds.USUAL
-    found = bounds.search(scheme, smallest=1e-100 if scheme.subtraction_free else 1e-12, effort=effort)
+    found = bounds.search(
+        scheme, smallest=1e-100 if scheme.subtraction_free else 1e-12, effort=effort
+    )
     values = {kind: bound.value for kind, bound in found.items()}
     return {**values, "by_theta": found["overshoot"].by_theta}
 
@@ -67,7 +75,7 @@ def tasks(resolution: int) -> list[Task]:
     return [
         *(Task(searched, (name,)) for name in (*_DEFERRED[::-1], *_PLAIN, *_SEARCHED)),
         *(Task(with_negative_zero, (name,)) for name in _ZERO_WEIGHT),
-        *(Task(spurious_overshoot, (name,)) for name in _NOISY),
+        *(Task(steady_drift, pair) for pair in _NOISY.items()),
     ]
 
 
@@ -91,14 +99,14 @@ def _cause(compute: Compute, name: str) -> str:
             f"the bound is {compute(with_negative_zero, name):.4g}, just above the published one."
         )
     if name in _NOISY:
-        found = compute(spurious_overshoot, name)
         return (
-            "Rounding, as the paper suspects. With a plain float64 solve and its tolerance of 5 ulp, "
-            f"an overshoot of {found['float64']:.1e} shows at Δt = {found['dt']:.4g} (θ = {found['theta']:.3g}, "
-            f"ε = {found['epsilon']:.3g}), where 400 bits show none. The paper does not give its grid of θ and "
-            "ε, so its exact figure is not reproduced."
+            "Most likely rounding, as the paper suspects. At the published step, a plain float64 "
+            f"solve moves a steady state by {compute(steady_drift, name, _NOISY[name]):.0f} ulp, and "
+            "the paper's tolerance is 5. Its exact figure depends on its code, and is not reproduced."
         )
-    return "The grid point 2^(9/20) = 1.3660 is rounded up, past the bound." * (name == "mpdec(8,eq)")
+    return "The grid point 2^(9/20) = 1.3660 is rounded up, past the bound." * (
+        name == "mpdec(8,eq)"
+    )
 
 
 def _implicit(s: Section) -> None:
@@ -106,11 +114,19 @@ def _implicit(s: Section) -> None:
         scheme = get_scheme(name)
         assert isinstance(scheme, Classical)
         root, touches = stability.exact_bound(scheme.tableau(stability.BITS), "overshoot")
-        agrees = math.isclose(root, printed, rel_tol=1e-3) and touches == [4] * (name == "qin-zhang")
+        agrees = math.isclose(root, printed, rel_tol=1e-3) and touches == [4] * (
+            name == "qin-zhang"
+        )
         published_text = "Δt ≠ 4" if name == "qin-zhang" else _shown(printed)
         computed = f"Δt ≠ {touches[0]:g}" if touches else _shown(root)
         cause = "R(−Δt) first vanishes at the real root of Δt³ − 12Δt² + 60Δt − 120."
-        s.compare(f"{name}: R(−Δt) > 0", published_text, computed, agrees, cause * (name == "gauss-legendre6"))
+        s.compare(
+            f"{name}: R(−Δt) > 0",
+            published_text,
+            computed,
+            agrees,
+            cause * (name == "gauss-legendre6"),
+        )
 
 
 def _directions(s: Section, compute: Compute) -> None:
@@ -118,11 +134,22 @@ def _directions(s: Section, compute: Compute) -> None:
     found = {name: compute(searched, name)["direction"] for name in expected}
     others = [name for name in expected if expected[name] is None]
     wrong = [name for name in others if found[name]]
-    s.compare(f"direction of the {len(others)} other schemes", "always right", ", ".join(wrong) or "right up to 1e4", not wrong)
+    s.compare(
+        f"direction of the {len(others)} other schemes",
+        "always right",
+        ", ".join(wrong) or "right up to 1e4",
+        not wrong,
+    )
     for name in (name for name in expected if expected[name]):
         cause = "Most likely rounding, as for its overshoot: no wrong direction shows without subtraction."
         agrees = found[name] is not None and 30 <= found[name] <= 64
-        s.compare(f"{name}: wrong direction", "at some Δt ≥ 30", _shown(found[name]), agrees, cause * (name in _NOISY))
+        s.compare(
+            f"{name}: wrong direction",
+            "at some Δt ≥ 30",
+            _shown(found[name]),
+            agrees,
+            cause * (name in _NOISY),
+        )
 
 
 def section(compute: Compute, resolution: int) -> Section:
@@ -138,13 +165,23 @@ def section(compute: Compute, resolution: int) -> Section:
         assert value is not None
         computed = compute(searched, name)["overshoot"]
         agrees = _on_the_grid(value, computed)
-        s.compare(f"{name}: search", _shown(value), _shown(computed), agrees, "" if agrees else _cause(compute, name))
+        s.compare(
+            f"{name}: search",
+            _shown(value),
+            _shown(computed),
+            agrees,
+            "" if agrees else _cause(compute, name),
+        )
     _directions(s, compute)
     for name in _PLAIN:
         x, first = np.array(compute(searched, name)["by_theta"], dtype=np.float64).T
-        with s.plot(f"{name}: the bound against θ. In a gap nothing overshoots.", "θ", "Δt", 1) as axes:
+        with s.plot(
+            f"{name}: the bound against θ. In a gap nothing overshoots.", "θ", "Δt", 1
+        ) as axes:
             line(axes, 0, np.arcsinh(np.clip(x, -40, 40)), logs(first), "first overshoot")
-            axes.axhline(logs(printed[name]), color=GREY, linestyle="--", label=f"published {printed[name]}")
+            axes.axhline(
+                logs(printed[name]), color=GREY, linestyle="--", label=f"published {printed[name]}"
+            )
             axes.set_xlim(-4.5, 4.5)
             theta_axis(axes)
             in_powers(axes.yaxis)

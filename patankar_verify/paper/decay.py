@@ -40,13 +40,17 @@ def first_step_errors(alpha: str) -> Any:
     """With the ε of a 256-bit BigFloat, as in the supplement."""
     context = precise(400).context
     epsilon = context.ldexp(1, -255)
-    states = get_scheme(f"mprk22({alpha})").step(_SYSTEM, 0, [1 - epsilon, epsilon], _FIRST_STEPS, precision=400)
+    states = get_scheme(f"mprk22({alpha})").step(
+        _SYSTEM, 0, [1 - epsilon, epsilon], _FIRST_STEPS, precision=400
+    )
     exact = [0.5 + (epsilon - 0.5) * context.exp(-dt) for dt in _FIRST_STEPS.tolist()]
     return [float(abs(value - u[1])) for value, u in zip(exact, states, strict=True)]
 
 
 def tasks(resolution: int) -> list[Task]:
-    runs = [Task(mean_errors, (n, e)) for names in _GROUPS.values() for n in names for e in _EPSILONS]
+    runs = [
+        Task(mean_errors, (n, e)) for names in _GROUPS.values() for n in names for e in _EPSILONS
+    ]
     return runs + [Task(first_step_errors, (alpha,)) for alpha in _ALPHAS]
 
 
@@ -67,26 +71,46 @@ def section(compute: Compute, resolution: int) -> Section:
         for epsilon in _EPSILONS:
             with s.plot(f"Schemes of order {order}, ε = {epsilon:g}.", "Δt", "error", 2) as axes:
                 for k, name in enumerate(names):
-                    line(axes, k, logs(1 / _COUNTS), logs(compute(mean_errors, name, epsilon)), name)
+                    line(
+                        axes, k, logs(1 / _COUNTS), logs(compute(mean_errors, name, epsilon)), name
+                    )
                 in_powers(axes.xaxis)
                 in_powers(axes.yaxis)
         for name in names:
             vanishing = claims_of(get_scheme(name)).vanishing_order or 0
             for epsilon, expected in ((1e-2, order), (1e-250, vanishing)):
                 slope = _slope(compute(mean_errors, name, epsilon))
-                s.compare(f"{name}, ε = {epsilon:g}", f"order {expected}", f"slope {slope:.2f}", abs(slope - expected) < 0.6)
+                s.compare(
+                    f"{name}, ε = {epsilon:g}",
+                    f"order {expected}",
+                    f"slope {slope:.2f}",
+                    abs(slope - expected) < 0.6,
+                )
 
     with s.plot("The error of the first step, ε = 2⁻²⁵⁵.", "Δt", "error", 2) as axes:
         for k, alpha in enumerate(_ALPHAS):
             errors, name = compute(first_step_errors, alpha), f"mprk22({alpha})"
             line(axes, k, logs(_FIRST_STEPS), logs(errors), name)
             slope, expected = np.log2(errors[-2] / errors[-1]), {"1": 3, "2": 1}.get(alpha, 2)
-            s.compare(f"{name}, first step", f"Δt^{expected}", f"slope {slope:.2f}", abs(slope - expected) < 0.1)
+            s.compare(
+                f"{name}, first step",
+                f"Δt^{expected}",
+                f"slope {slope:.2f}",
+                abs(slope - expected) < 0.1,
+            )
         in_powers(axes.xaxis)
         in_powers(axes.yaxis)
 
     exact = two_species_solution(0.5, 0.5, [1, 1e-300], 1.0)[0]
-    s.compare("u₁(1) for θ = 1/2", "0.56", f"{exact:.4f}", abs(exact - 0.56) < 0.005, "The solution is (1 + e⁻¹)/2.")
+    s.compare(
+        "u₁(1) for θ = 1/2",
+        "0.56",
+        f"{exact:.4f}",
+        abs(exact - 0.56) < 0.005,
+        "The solution is (1 + e⁻¹)/2.",
+    )
     p = first_kind(*get_scheme("mprk43(2,0.5)").parameters).p
-    s.compare("p of MPRK(4,3,2,0.5)", "3", str(p), p == 3, "p = 3·a21·(a31 + a32)·b3 with b3 = 8/9.")
+    s.compare(
+        "p of MPRK(4,3,2,0.5)", "3", str(p), p == 3, "p = 3·a21·(a31 + a32)·b3 with b3 = 8/9."
+    )
     return s

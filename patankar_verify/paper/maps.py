@@ -20,7 +20,7 @@ from patankar_verify.schemes.patankar import Patankar
 
 _LIMIT = 64.0
 _EFFORT = bounds.Effort(density=0.5, descents=1, misses=0, iterations=6)
-_PLANES = {"mprk43": ((0.3, 2.3), (0.1, 1.1)), "mprkso22": ((0.0, 0.6), (0.3, 4.3))}
+_PLANES = {"mprk43": ((0.0, 2.0), (0.0, 1.2)), "mprkso22": ((0.0, 0.6), (0.3, 4.3))}
 _Point = dict[str, Any]
 
 
@@ -83,10 +83,15 @@ def _image(axes: Any, x: Any, y: Any, values: Any, orders: bool) -> None:
     axes.set_position((box.x0, box.y0, box.width - 0.17, box.height))
     colours = matplotlib.colormaps["cividis"]
     limits = {"vmin": 0.5, "vmax": 3.5} if orders else {"vmin": -1, "vmax": np.log10(_LIMIT)}
-    mesh = axes.pcolormesh(x, y, values, cmap=colours.resampled(3) if orders else colours, rasterized=True, **limits)
+    mesh = axes.pcolormesh(
+        x, y, values, cmap=colours.resampled(3) if orders else colours, rasterized=True, **limits
+    )
     bar = axes.figure.colorbar(mesh, cax=axes.figure.add_axes((0.82, box.y0, 0.035, box.height)))
     steps = [0.1, 0.3, 1, 3, 10, _LIMIT]
-    bar.set_ticks([1, 2, 3] if orders else np.log10(steps), labels=["1", "2", "3"] if orders else ["≤ 0.1", "0.3", "1", "3", "10", "none"])
+    bar.set_ticks(
+        [1, 2, 3] if orders else np.log10(steps),
+        labels=["1", "2", "3"] if orders else ["≤ 0.1", "0.3", "1", "3", "10", "none"],
+    )
     axes.grid(False)
 
 
@@ -95,7 +100,11 @@ def _outline(axes: Any, family: str) -> None:
     a, b = np.meshgrid(*(np.linspace(*ends, 300) for ends in _PLANES[family]))
     with np.errstate(all="ignore"):
         coefficients: Any = first_kind(a, b)  # type: ignore[arg-type]
-        inside = a * b + 1 / (2 * b) <= 1 if family == "mprkso22" else (np.min(coefficients, axis=0) >= 0) & (a >= 0.5)
+        inside = (
+            a * b + 1 / (2 * b) <= 1
+            if family == "mprkso22"
+            else (np.min(coefficients, axis=0) >= 0) & (a >= 0.5)
+        )
     axes.contour(a, b, inside, [0.5], colors=drawing.RED, linewidths=1.4, linestyles="--")
 
 
@@ -117,10 +126,19 @@ def _plane(s: Section, compute: Compute, family: str, resolution: int) -> None:
     points = [point for points in grid for point in points if point]
     inside = [p for p in points if p["tabled"]]
     for item, statement, count in (
-        ("orders", "as in the table of orders", sum(p["first_step"] == p["tabled"] for p in inside)),
+        (
+            "orders",
+            "as in the table of orders",
+            sum(p["first_step"] == p["tabled"] for p in inside),
+        ),
         ("direction", "right", sum(p["direction"] is None for p in inside)),
     ):
-        s.compare(f"{family}: {item} without negative coefficients", statement, f"at {count} of {len(inside)} points", count == len(inside))
+        s.compare(
+            f"{family}: {item} without negative coefficients",
+            statement,
+            f"at {count} of {len(inside)} points",
+            count == len(inside),
+        )
     lowest = min(p["overshoot"] or _LIMIT for p in points)
     s.compare(f"{family}: lowest bound", "far below 1", f"{lowest:.2g}", lowest < 0.5)
 
@@ -140,22 +158,50 @@ def _mprk22(s: Section, compute: Compute, resolution: int) -> None:
         line(axes, 1, alphas, [p["order"] for p in points.values()], "order", linestyle="")
     # Near α = 1 the bound reaches 1 only for an ε far below that of the search.
     below, at, above = found[alphas <= 0.95], found[alphas == 1][0], found[alphas >= 1]
-    s.compare("mprk22: bound for α < 1", "1", f"{below.min():.4f} to {below.max():.4f}", np.allclose(below, 1, atol=0.035))
+    s.compare(
+        "mprk22: bound for α < 1",
+        "1",
+        f"{below.min():.4f} to {below.max():.4f}",
+        np.allclose(below, 1, atol=0.035),
+    )
     s.compare("mprk22: bound for α = 1", "2", f"{at:.4f}", abs(at - 2) < 1e-3)
-    s.compare("mprk22: bound for α > 1", "increases with α", f"from {above[0]:.3g} to {above[-1]:.3g}", (np.diff(above) > 0).all())
+    s.compare(
+        "mprk22: bound for α > 1",
+        "increases with α",
+        f"from {above[0]:.3g} to {above[-1]:.3g}",
+        (np.diff(above) > 0).all(),
+    )
     wrong = [f"{a:g}" for a, p in points.items() if a <= 4 and p["direction"]]
-    s.compare("mprk22: direction for α ≤ 4", "right", f"wrong at {', '.join(wrong)}" if wrong else "right", not wrong)
+    s.compare(
+        "mprk22: direction for α ≤ 4",
+        "right",
+        f"wrong at {', '.join(wrong)}" if wrong else "right",
+        not wrong,
+    )
 
 
 def _along_the_curve(s: Section, compute: Compute, resolution: int) -> None:
-    points = {float(get_scheme(name).parameters[0]): compute(member, name) for name in _curve(resolution)}
+    points = {
+        float(get_scheme(name).parameters[0]): compute(member, name) for name in _curve(resolution)
+    }
     with s.plot("mprk43 along β(6α − 3) = 3α − 2.", "α", "", 1) as axes:
         line(axes, 0, list(points), [p["overshoot"] or np.nan for p in points.values()], "bound")
-        line(axes, 1, list(points), [p["order"] for p in points.values()], "order as ε → 0", linestyle="")
+        line(
+            axes,
+            1,
+            list(points),
+            [p["order"] for p in points.values()],
+            "order as ε → 0",
+            linestyle="",
+        )
     beyond = [p for alpha, p in points.items() if alpha > 1]
     lowest, orders = min(p["overshoot"] or _LIMIT for p in beyond), {p["order"] for p in beyond}
-    s.compare("along the curve, α > 1: bound", "particularly large", f"{lowest:.3g} or more", lowest > 2)
-    s.compare("along the curve, α > 1: order", "1", ", ".join(map(str, sorted(orders))), orders == {1})
+    s.compare(
+        "along the curve, α > 1: bound", "particularly large", f"{lowest:.3g} or more", lowest > 2
+    )
+    s.compare(
+        "along the curve, α > 1: order", "1", ", ".join(map(str, sorted(orders))), orders == {1}
+    )
 
 
 def section(compute: Compute, resolution: int) -> Section:

@@ -13,13 +13,31 @@ _TABLE = [
     ("α > 1", "mprk22(2)", 1, 1, ""),
     ("1/2 ≤ α < 1", "mprk22(0.5)", 2, 2, ""),
     ("q > 1", "mprk43(2,0.5)", 1, 1, ""),
-    ("q > 1", "mprk43(2,2/3)", 1, 1, "With β = 2/3, b2 is zero, so the stage that is stuck has no weight in the result."),
+    (
+        "q > 1",
+        "mprk43(2,2/3)",
+        1,
+        1,
+        "With β = 2/3, b2 is zero, so the loss at y² is never divided by the vanishing σ.",
+    ),
     ("p > 1, q ≤ 1", "mprk43(0.9,0.6)", 2, 2, ""),
     ("p ≤ 1, q ≤ 1, pq ≠ 1", "mprk43(0.5,0.75)", 3, 3, ""),
-    ("p = q = 1", "mprk43(1,0.5)", 4, 3, "Stage 2 is only first-order accurate relative to its own size, and it is the weight of the next."),
+    (
+        "p = q = 1",
+        "mprk43(1,0.5)",
+        4,
+        3,
+        "As ε → 0 the weight y³/y² of stage 3 tends to 1/2 and not to 1, which costs one power.",
+    ),
     ("γ < 1", "mprkso22(0.1,1.5)", 1, 1, ""),
     ("γ = 1", "mprkso22(0,1)", 3, 2, ""),
-    ("γ = 1", "mprkso22(1/6,2)", 3, 2, "The Δt² term cancels for (0, 1), but not for every member with γ = 1."),
+    (
+        "γ = 1",
+        "mprkso22(1/6,2)",
+        3,
+        2,
+        "The Δt² term cancels for (0, 1), but not for every member with γ = 1.",
+    ),
     ("γ > 1", "mprkso22(0.3,2)", 2, 2, ""),
     ("γ > 1", "mprkso22(0.5,1)", 2, 2, "For γ > 1 the Δt² term cancels where αβ² = 1/2."),
     ("", "mprkso43", 2, 2, ""),
@@ -54,11 +72,15 @@ def printed_orders(name: str, misprint: str) -> list[int]:
     assert isinstance(scheme, Patankar)
     edits = {misprint: ways[misprint] for ways in MISPRINTS[scheme.family] if misprint in ways}
     printed = misprinted(scheme, edits)
-    return [measure_order(printed, PANEL[system], 3).at_least for system in ("mass action", "sources")]
+    return [
+        measure_order(printed, PANEL[system], 3).at_least for system in ("mass action", "sources")
+    ]
 
 
 def tasks(resolution: int) -> list[Task]:
-    return [Task(slopes, (row[1],)) for row in _TABLE] + [Task(printed_orders, row[:2]) for row in _PRINTED]
+    return [Task(slopes, (row[1],)) for row in _TABLE] + [
+        Task(printed_orders, row[:2]) for row in _PRINTED
+    ]
 
 
 def section(compute: Compute, resolution: int) -> Section:

@@ -67,14 +67,20 @@ class _Results:
 
     def keep(self, task: Task, result: Any) -> None:
         self.known[self.path(task)] = result
-        write_atomically(self.path(task), json.dumps({"arguments": task.arguments, "result": result}))
+        write_atomically(
+            self.path(task), json.dumps({"arguments": task.arguments, "result": result})
+        )
 
     def compute(self, function: Any, *arguments: Any) -> Any:
         return self.known[self.path(Task(function, arguments))]
 
 
 def reproduce(
-    folder: Path, names: Sequence[str] = (), resolution: int = 16, jobs: int = 1, scheduler: str | None = None
+    folder: Path,
+    names: Sequence[str] = (),
+    resolution: int = 24,
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> dict[str, Section]:
     """The sections of these parts. The page also keeps every other part that is already computed."""
     for name in names:
@@ -83,14 +89,20 @@ def reproduce(
     if resolution < 4:
         raise UsageError("the resolution must be 4 or more")
     refuse_foreign(folder / "index.html")
-    write_atomically(folder / "results" / "README", "Finished tasks. Delete them to start afresh.\n")
+    write_atomically(
+        folder / "results" / "README", "Finished tasks. Delete them to start afresh.\n"
+    )
     results, wanted = _Results(folder), [name for name in PARTS if name in names or not names]
     # The last parts hold the longest tasks, which should start first.
-    every = {results.path(t): (t, n in _LONG) for n in wanted[::-1] for t in PARTS[n].tasks(resolution)}
+    every = {
+        results.path(t): (t, n in _LONG) for n in wanted[::-1] for t in PARTS[n].tasks(resolution)
+    }
     missing = [pair for pair in every.values() if not results.has(pair[0])]
     with Progress(len(every)) as progress:
         kept = len(every) - len(missing)
-        progress.advance(f"{len(missing)} tasks to do, {kept} kept from an earlier run", kept, notable=True)
+        progress.advance(
+            f"{len(missing)} tasks to do, {kept} kept from an earlier run", kept, notable=True
+        )
         with contextlib.closing(run_tasks(perform, missing, jobs, scheduler)) as finished:
             for i, result in finished:
                 results.keep(missing[i][0], result)
@@ -101,6 +113,10 @@ def reproduce(
         for name, part in PARTS.items()
         if all(map(results.has, part.tasks(resolution)))
     }
-    write_json(folder / "comparison.json", {n: [asdict(r) for r in s.rows] for n, s in sections.items()})
-    write_atomically(folder / "index.html", render("paper.html", sections=sections, parts=list(PARTS)))
+    write_json(
+        folder / "comparison.json", {n: [asdict(r) for r in s.rows] for n, s in sections.items()}
+    )
+    write_atomically(
+        folder / "index.html", render("paper.html", sections=sections, parts=list(PARTS))
+    )
     return {name: sections[name] for name in wanted}

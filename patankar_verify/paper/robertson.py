@@ -18,7 +18,15 @@ from patankar_verify.reporting.drawing import COLOURS, in_powers, logs
 _PROBLEM = replace(PROBLEMS["robertson"], initial=(1, 1e-180, 1e-180))
 _TEST_SET_U1 = 2.083340149701255e-8
 _STUCK = ("mprk22(2)", "mprk22(5)", "mprk43(10,0.5)", "mprkso22(0.001,10)", "mpdec(11,eq)")
-_SOUND = ("mprk22(0.7)", "mprk22(1)", "mprk32", "mprk43(0.9,0.6)", "mprkso22(0.3,2)", "mprkso43", "mpdec(6,gl)")
+_SOUND = (
+    "mprk22(0.7)",
+    "mprk22(1)",
+    "mprk32",
+    "mprk43(0.9,0.6)",
+    "mprkso22(0.3,2)",
+    "mprkso43",
+    "mpdec(6,gl)",
+)
 _LEAKING = ("sirk2", "sirk3")
 _COUNTS = (20, 40, 80, 160, 320)
 _SCALES = np.array([1, 1e4, 1])
@@ -61,16 +69,26 @@ def section(compute: Compute, resolution: int) -> Section:
         "Robertson",
         "20 steps from (1, 1e-180, 1e-180), with times that grow by a constant factor from 1e-6 to "
         "1e10; the paper does not give its grid. A species is stuck if it stays below 1/1000 of its "
-        "true value for four steps or more. Lines are the reference, and marks the scheme.",
+        "true value for three steps or more. Lines are the reference, and marks the scheme.",
     )
-    fine, exact = logs(_times(_COUNTS[-1])[1:]), np.array(compute(reference, _COUNTS[-1]))[1:] * _SCALES
+    fine, exact = (
+        logs(_times(_COUNTS[-1])[1:]),
+        np.array(compute(reference, _COUNTS[-1]))[1:] * _SCALES,
+    )
     for name in (*_SOUND, *_STUCK):
         result = compute(run, name, 20)
         stiff.compare_stuck(s, name, result["stuck"], name in _STUCK)
         with s.plot(name, "t", "u", 1) as axes:
             for k, label in enumerate(("u₁", "10⁴·u₂", "u₃")):
                 axes.plot(fine, exact[:, k], color=COLOURS[k], linewidth=1)
-                line(axes, k, logs(_times(20)[1:]), np.array(result["path"])[1:, k] * _SCALES[k], label, linestyle=":")
+                line(
+                    axes,
+                    k,
+                    logs(_times(20)[1:]),
+                    np.array(result["path"])[1:, k] * _SCALES[k],
+                    label,
+                    linestyle=":",
+                )
             axes.set_ylim(-0.05, 1.1)
             in_powers(axes.xaxis)
     for name in _LEAKING:
@@ -81,5 +99,7 @@ def section(compute: Compute, resolution: int) -> Section:
         agrees, cause = abs(u1 / _TEST_SET_U1 - 1) < 1e-6, "The flux is k2·u2²." * (not squared)
         computed = f"{u1:.7g}" if abs(u1) > 1e-18 else "below 1e-18"
         s.compare(f"u₁(1e11) {item}", f"{_TEST_SET_U1:.7g} (Test Set)", computed, agrees, cause)
-    stiff.work_against_precision(s, "Robertson", (*_SOUND, *_STUCK), _COUNTS, lambda n, k: compute(run, n, k)["error"])
+    stiff.work_against_precision(
+        s, "Robertson", (*_SOUND, *_STUCK), _COUNTS, lambda n, k: compute(run, n, k)["error"]
+    )
     return s

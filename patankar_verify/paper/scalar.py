@@ -55,11 +55,23 @@ def section(compute: Compute, resolution: int) -> Section:
         s.compare(title, f"{len(same)} cells", f"{sum(same)} equal to two digits", all(same))
         s.grids.append(grid)
     columns = len(_published()[0]) - 3
-    s.compare("columns of the tables", "7 headings", f"{columns} columns", columns == 7, "The last column is CFL 64.")
+    s.compare(
+        "columns of the tables",
+        "7 headings",
+        f"{columns} columns",
+        columns == 7,
+        "The last column is CFL 64.",
+    )
     for cfl in (1, 2, 4):
         with s.plot(f"CFL {cfl}.", "t", "1000·u", 2) as axes:
             axes.axhline(1000 * _STEADY, color=GREY, linestyle="--")
             for k, name in enumerate(_SHOWN):
                 u = np.array(compute(run, name, cfl))
-                line(axes, k, np.arange(len(u)) * cfl / _LIPSCHITZ, 1000 * u, name.replace(",paper", ""))
+                line(
+                    axes,
+                    k,
+                    np.arange(len(u)) * cfl / _LIPSCHITZ,
+                    1000 * u,
+                    name.replace(",paper", ""),
+                )
     return s

@@ -47,7 +47,9 @@ class Section:
     grids: list[Grid] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
 
-    def compare(self, item: str, published: str, computed: str, agrees: object, cause: str = "") -> None:
+    def compare(
+        self, item: str, published: str, computed: str, agrees: object, cause: str = ""
+    ) -> None:
         cause = "" if agrees else cause or "Not explained."
         self.rows.append(Row(item, published, computed, bool(agrees), cause))
 
@@ -60,11 +62,18 @@ class Section:
             yield axes
             if legend_rows:
                 count = len(axes.get_legend_handles_labels()[0])
-                figure.legend(loc="upper center", ncols=-(-count // legend_rows), borderaxespad=0.1, columnspacing=1)
+                figure.legend(
+                    loc="upper center",
+                    ncols=-(-count // legend_rows),
+                    borderaxespad=0.1,
+                    columnspacing=1,
+                )
             self.pictures.append(Picture(drawing.svg(figure), caption))
 
 
 def line(axes: Any, k: int, x: Any, y: Any, label: str, **style: Any) -> None:
     """The k-th line of a plot, which differs from the others in colour and in its marks."""
     k %= len(drawing.COLOURS)
-    axes.plot(x, y, marker=drawing.MARKERS[k], color=drawing.COLOURS[k], linewidth=1, label=label, **style)
+    axes.plot(
+        x, y, marker=drawing.MARKERS[k], color=drawing.COLOURS[k], linewidth=1, label=label, **style
+    )

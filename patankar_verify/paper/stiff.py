@@ -11,7 +11,9 @@ from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.patankar import Patankar
 
 
-def compare_stuck(s: Section, name: str, stuck: dict[str, int], expected: bool, cause: str = "") -> None:
+def compare_stuck(
+    s: Section, name: str, stuck: dict[str, int], expected: bool, cause: str = ""
+) -> None:
     species = ", ".join(f"u{int(i) + 1}" for i in stuck)
     computed = f"{species} stuck for up to {max(stuck.values())} steps" if stuck else "none stuck"
     published = "species stay near zero" if expected else "no such loss"
@@ -19,7 +21,11 @@ def compare_stuck(s: Section, name: str, stuck: dict[str, int], expected: bool, 
 
 
 def work_against_precision(
-    s: Section, problem: str, names: Sequence[str], counts: Sequence[int], error: Callable[[str, int], Any]
+    s: Section,
+    problem: str,
+    names: Sequence[str],
+    counts: Sequence[int],
+    error: Callable[[str, int], Any],
 ) -> None:
     """Work is counted in stages, which unlike seconds is the same on every machine."""
     for start in range(0, len(names), 6):

@@ -4,7 +4,7 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 
-_STUCK_STEPS = 4
+_STUCK_STEPS = 3
 
 
 def growing_times(first: float, last: float, steps: int) -> Floats:
@@ -18,6 +18,7 @@ def stuck_species(path: Floats, exact: Floats) -> dict[int, int]:
     Any scheme may need a step or two to reach the end of a chain of reactions.
     """
     mass = exact.sum(axis=1, keepdims=True)
-    behind = (path < 1e-3 * exact) & (exact > 1e-9 * mass) & (exact[0] < 1e-9 * mass[0])
-    counts = behind.sum(axis=0).tolist()
+    present = exact > 1e-9 * mass
+    caught_up = np.logical_or.accumulate(present & (path >= 1e-3 * exact))
+    counts = (present & ~caught_up).sum(axis=0).tolist()
     return {i: count for i, count in enumerate(counts) if count >= _STUCK_STEPS}

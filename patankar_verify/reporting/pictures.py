@@ -139,6 +139,10 @@ def pictures_of(check: Check) -> list[Picture]:
     return pictures
 
 
+def _tail(name: str) -> str:
+    return name if len(name) <= 22 else f"…{name[-21:]}"
+
+
 def overview_picture(certificates: Sequence[Certificate]) -> str | None:
     """The two things that set positive schemes apart: their order near zero, and their bound."""
     rows = []
@@ -154,7 +158,7 @@ def overview_picture(certificates: Sequence[Certificate]) -> str | None:
             )
             final = np.nan if final is None else min(final, order)
             rows.append(
-                (visible(c.subject)[-26:], order, final, details["overshoot"]["measured_bound"])
+                (_tail(visible(c.subject)), order, final, details["overshoot"]["measured_bound"])
             )
     if len(rows) < 2:
         return None

@@ -49,7 +49,11 @@ def fenced(code: str, language: str = "") -> str:
 
 
 def number(value: Any, digits: int = 4) -> str:
-    return "∞" if value == "inf" else f"{float(value):.{digits}g}"
+    return (
+        "∞"
+        if value == "inf"
+        else f"{float(value):.{digits}g}".replace("e+0", "e").replace("e+", "e")
+    )
 
 
 def status_text(check: Check) -> str:

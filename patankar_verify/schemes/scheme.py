@@ -99,9 +99,11 @@ class Scheme(ABC):
         if self.subtraction_free and (u < 0).any():
             raise UsageError(f"{self.name} needs a state without negative components")
         try:
-            return Cases.of(system, t, u, dt)
+            (count,) = np.broadcast_shapes(t.shape, dt.shape, u.shape[:-1], 1)
         except ValueError:
             raise UsageError("t and dt must be numbers, or hold one for each state") from None
+        t, dt = (np.broadcast_to(x, count) for x in (t, dt))
+        return Cases(system, t, np.broadcast_to(u, (count, system.size)), dt)
 
     def precise_states(self, cases: Cases, bits: int = 200) -> Floats:
         """The step of each case in high precision, rounded to float64."""

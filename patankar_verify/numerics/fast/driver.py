@@ -36,8 +36,11 @@ def _prepared(program: Program, system: Network, width: int) -> tuple[Any, ...]:
 
 
 def _plain(*arrays: Floats) -> list[Floats]:
-    """One memory layout, so that the kernel is compiled once."""
-    return [np.require(array, np.float64, ["C", "W"]) for array in arrays]
+    """Contiguous and read-only, because each other kind of array would be compiled anew."""
+    views = [np.ascontiguousarray(array, np.float64).view() for array in arrays]
+    for view in views:
+        view.flags.writeable = False
+    return views
 
 
 def step(

@@ -11,6 +11,7 @@ from numba import njit
 
 from patankar_verify.numerics.fast.lanes import (
     add,
+    at_least_eight,
     div,
     greatest,
     least,
@@ -64,11 +65,16 @@ def _mix(m: Any, w: Any, s: Any, k: Any) -> None:
 
 
 @_inlined
-def _combined(m: Any, w: Any, s: Any, start: Any, stop: Any, edge: Any) -> Any:
-    total = spread(0.0, w)
-    for r in range(start, stop):
-        total = add(total, mul(spread(s.coefficients[r, 0], w), load(m, s.terms[r, 0] + edge, w)))
-    return total
+def _combine(m: Any, w: Any, s: Any, start: Any, stop: Any) -> None:
+    """Σ weight·rates for each edge. A single run fills its vectors with neighbouring edges."""
+    wide = at_least_eight(w)
+    together = len(wide) // len(w)
+    for part in range(-(-len(s.edges) // together)):
+        total = spread(0.0, wide)
+        for r in range(start, stop):
+            rates = load(m, s.terms[r, 0] // together + part, wide)
+            total = add(total, mul(spread(s.coefficients[r, 0], wide), rates))
+        store(m, s.flows // together + part, total)
 
 
 @_inlined
@@ -81,12 +87,14 @@ def _assemble(m: Any, w: Any, s: Any, k: Any, weighted: bool) -> None:
     store(m, scales + n, mul(dt, spread(s.constants[k, 0], w)))
     for slot in range(s.matrix, s.slots):
         store(m, slot, spread(0.0, w))
+    _combine(m, w, s, start, middle)
     for e in range(len(s.edges)):
-        flow = _combined(m, w, s, start, middle, e)
-        store(m, s.edges[e, 2], mul(flow, load(m, scales + s.edges[e, 1], w)))
-    for e in range(len(s.edges) if stop > middle else 0):
-        flow = mul(_combined(m, w, s, middle, stop, e), load(m, scales + s.edges[e, 0], w))
-        store(m, s.edges[e, 3], add(load(m, s.edges[e, 3], w), flow))
+        store(m, s.edges[e, 2], mul(load(m, s.flows + e, w), load(m, scales + s.edges[e, 1], w)))
+    if stop > middle:
+        _combine(m, w, s, middle, stop)
+        for e in range(len(s.edges)):
+            flow = mul(load(m, s.flows + e, w), load(m, scales + s.edges[e, 0], w))
+            store(m, s.edges[e, 3], add(load(m, s.edges[e, 3], w), flow))
 
 
 @_inlined

@@ -65,6 +65,12 @@ def spread(typing: Any, number: Any, lanes: Any) -> Any:
     return Lanes(len(lanes))(types.float64, lanes), generate
 
 
+@intrinsic
+def at_least_eight(typing: Any, lanes: Any) -> Any:
+    kind = types.UniTuple(types.intp, max(8, len(lanes)))
+    return kind(lanes), lambda context, *rest: context.get_constant_null(kind)
+
+
 def _binary(emit: Any) -> Any:
     @intrinsic
     def operation(typing: Any, a: Any, b: Any) -> Any:

@@ -31,6 +31,8 @@ class Tables(NamedTuple):
     """Rows: a matrix slot, and the other index of that entry."""
     updates: Any
     """The slot that each product of a column entry and a row entry is added to."""
+    flows: int
+    """The first of the slots that hold the combined rates of a stage."""
     matrix: int
     """The first matrix slot. The column sums and the right-hand side come first."""
     slots: int
@@ -38,6 +40,11 @@ class Tables(NamedTuple):
 
 def _indices(rows: Any, width: int) -> Any:
     return np.array(rows, dtype=np.uint32).reshape(-1, width)
+
+
+def _padded(slots: int) -> int:
+    """So that eight neighbouring slots can be loaded as one vector."""
+    return -(-slots // 8) * 8
 
 
 def _elimination(n: int, places: dict[tuple[int, int], int], first: int) -> tuple[Any, Any, Any]:
@@ -60,13 +67,13 @@ def _elimination(n: int, places: dict[tuple[int, int], int], first: int) -> tupl
 
 @lru_cache(maxsize=64)
 def _operations(program: Program, n: int, edges: int) -> tuple[Any, Any, Any, Any, int]:
-    slots, free = [0], n + 1
+    slots, free = [0], _padded(n + 1)
     operations, constants = [], []
     terms: list[tuple[int, int, int]] = []
     coefficients: list[tuple[Any, Any]] = []
     for op in program.operations:
         slots.append(free)
-        free += edges if isinstance(op, Rates) else n + 1
+        free += _padded(edges if isinstance(op, Rates) else n + 1)
         start = middle = len(terms)
         extra: tuple[Any, Any] = (1, 1)
         match op:
@@ -102,7 +109,8 @@ def _operations(program: Program, n: int, edges: int) -> tuple[Any, Any, Any, An
 
 @lru_cache(maxsize=256)
 def tables(program: Program, n: int, edges: tuple[tuple[int, int], ...]) -> Tables:
-    operations, constants, terms, coefficients, first = _operations(program, n, len(edges))
+    operations, constants, terms, coefficients, flows = _operations(program, n, len(edges))
+    first = flows + _padded(len(edges))
     reversible = program.has_negative_weights
     pattern = [*((n, j) for j in range(n)), *((i, n) for i in range(n)), (n, n), *edges]
     pattern += [(j, i) for i, j in edges] * reversible
@@ -118,6 +126,7 @@ def tables(program: Program, n: int, edges: tuple[tuple[int, int], ...]) -> Tabl
         pivots,
         entries,
         updates,
+        flows,
         first,
         first + len(places),
     )

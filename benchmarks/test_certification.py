@@ -1,0 +1,118 @@
+"""What certifying costs."""
+
+import mmap
+import runpy
+import statistics
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from patankar_verify import certify, strategies
+from patankar_verify.certification.request import request_for
+from patankar_verify.certification.session import Session
+
+STEP = runpy.run_path(Path(__file__).parents[1] / "examples" / "mprk22_numpy.py")["step"]
+EXAMPLES = 1000
+
+
+def plain_hypothesis_test():
+    @settings(
+        max_examples=EXAMPLES, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    )
+    @given(strategies.conservative_systems(), st.data(), strategies.step_sizes(max_value=100))
+    def conserves(system, data, dt):
+        u = data.draw(strategies.states(system.size, smallest=1e-6))
+        assert abs(STEP(system, 0.0, u, dt).sum() / u.sum() - 1) < 1e-6
+
+    conserves()
+
+
+def conservation(profile):
+    with Session(request_for("mprk22(1)", profile=profile)) as session:
+        return session.check("conservation")
+
+
+def test_cases_per_second(beside):
+    """A whole certification, with its slow checks, beside one case per example."""
+    cases = certify("mprk22(1)").cases
+    certificate, _ = beside(
+        "a case of a built-in, beside a plain Hypothesis test",
+        300,
+        lambda: certify("mprk22(1)"),
+        plain_hypothesis_test,
+        rounds=3,
+        work=(cases, EXAMPLES),
+    )
+    assert certificate.verdict == "pass"
+
+
+def test_overhead_on_a_third_party(benchmark, report):
+    """The subject runs isolated as usual, and times its own calls."""
+    inside = memoryview(mmap.mmap(-1, 8)).cast("d")
+
+    def timed(system, t, u, dt):
+        started = time.perf_counter()
+        result = STEP(system, t, u, dt)
+        inside[0] += time.perf_counter() - started
+        return result
+
+    def reset():
+        inside[0] = 0
+
+    certificate = benchmark.pedantic(
+        lambda: certify(timed, "mprk22(1)"), setup=reset, rounds=1, warmup_rounds=1
+    )
+    whole = benchmark.stats["min"]
+    report(
+        f"certifying a NumPy subject: {whole / inside[0]:.2f} times its own {inside[0]:.3g} s; target at most 2"
+    )
+    assert certificate.verdict == "pass"
+
+
+def test_ten_times_the_cases(benchmark, report):
+    def peak(profile):
+        tracemalloc.start()
+        conservation(profile)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    def seconds(profile):
+        started = time.perf_counter()
+        return certify("mprk22(1)", profile=profile, seed=0).cases, time.perf_counter() - started
+
+    seconds("quick")
+    few, many = seconds("standard"), benchmark.pedantic(seconds, ("nightly",), rounds=1)
+    report(
+        f"{many[0] / few[0]:.1f} times the cases: {many[1] / few[1]:.1f} times the time, "
+        f"{peak('nightly') / peak('standard'):.2f} times the peak allocation; target at most 10 and 1"
+    )
+    assert many[0] > 9 * few[0]
+
+
+def test_an_unrelated_pytest_run(benchmark, report, tmp_path):
+    (tmp_path / "test_nothing.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
+
+    def run(*options):
+        started = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "pytest", "-q", *options],
+            cwd=tmp_path,
+            check=True,
+            capture_output=True,
+        )
+        return time.perf_counter() - started
+
+    def pairs():
+        return [run() - run("-p", "no:patankar_verify") for _ in range(30)]
+
+    differences = benchmark.pedantic(pairs, rounds=1)
+    report(
+        f"pytest without --scheme: {1000 * statistics.median(differences):+.0f} ms with the plugin; target under 20"
+    )
+    assert len(differences) == 30
