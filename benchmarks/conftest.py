@@ -25,7 +25,8 @@ def beside(benchmark):
         mine, theirs = benchmark.stats["min"] / work[0], min(t for _, t in times) / work[1]
         benchmark.extra_info["ratio"] = theirs / mine
         RATIOS.append(
-            f"{what}: {theirs / mine:.3g} times as fast ({mine:.3g} s against {theirs:.3g} s); target {target}"
+            f"{what}: {theirs / mine:.3g} times as fast "
+            f"({mine:.3g} s against {theirs:.3g} s); target {target}"
         )
         return result, times[-1][0]
 

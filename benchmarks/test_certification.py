@@ -69,7 +69,8 @@ def test_overhead_on_a_third_party(benchmark, report):
     )
     whole = benchmark.stats["min"]
     report(
-        f"certifying a NumPy subject: {whole / inside[0]:.2f} times its own {inside[0]:.3g} s; target at most 2"
+        f"certifying a NumPy subject: {whole / inside[0]:.2f} times "
+        f"its own {inside[0]:.3g} s; target at most 2"
     )
     assert certificate.verdict == "pass"
 
@@ -90,7 +91,8 @@ def test_ten_times_the_cases(benchmark, report):
     few, many = seconds("standard"), benchmark.pedantic(seconds, ("nightly",), rounds=1)
     report(
         f"{many[0] / few[0]:.1f} times the cases: {many[1] / few[1]:.1f} times the time, "
-        f"{peak('nightly') / peak('standard'):.2f} times the peak allocation; target at most 10 and 1"
+        f"{peak('nightly') / peak('standard'):.2f} times the peak allocation; "
+        "target at most 10 and 1"
     )
     assert many[0] > 9 * few[0]
 
@@ -113,6 +115,7 @@ def test_an_unrelated_pytest_run(benchmark, report, tmp_path):
 
     differences = benchmark.pedantic(pairs, rounds=1)
     report(
-        f"pytest without --scheme: {1000 * statistics.median(differences):+.0f} ms with the plugin; target under 20"
+        f"pytest without --scheme: {1000 * statistics.median(differences):+.0f} ms "
+        "with the plugin; target under 20"
     )
     assert len(differences) == 30

@@ -126,7 +126,7 @@ def _measure(trial: Trial, tally: Tally) -> dict[str, Any]:
         name: np.zeros((len(SMALLEST), len(LARGEST)), dtype=bool)
         for name in ("positive", "conservative")
     }
-    free, losses, row, columns = [], [], 0, len(LARGEST)
+    free, losses, row, columns = [], list[str](), 0, len(LARGEST)
     while row < len(SMALLEST) and len(losses) < _MOST_LOSSES:
         steps = np.array(LARGEST[:columns])
         try:

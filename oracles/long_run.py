@@ -92,10 +92,10 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
                 tally.set_aside += _FIRST
                 continue
             tally.cases += _FIRST
-            if fate == "suspect" and next(examinations, None) is not None:
-                if finding := _examine(trial, cases[row]):
-                    findings.append(finding)
-                    return None
+            examined = fate == "suspect" and next(examinations, None) is not None
+            if examined and (finding := _examine(trial, cases[row])):
+                findings.append(finding)
+                return None
         return float(np.log(np.nan_to_num(_distances(paths[-1], steady)).max() + 1e-300))
 
     # One θ from each decade, as the traps of a scheme lie in different ones.

@@ -57,8 +57,8 @@ def _finding(trial: Trial, case: Cases, order: analysis.Order) -> Finding:
     if (evidence := order.evidence) is None:
         scheme = trial.built_in
         assert scheme is not None
-        evidence = analysis.sampled_order(analysis.sample(scheme, case, found), scheme.roundoff)
-        evidence = evidence.evidence
+        samples = analysis.sample(scheme, case, found)
+        evidence = analysis.sampled_order(samples, scheme.roundoff).evidence
     if evidence is None:
         return Finding(case, message, "raise AssertionError('only high precision shows this')")
     lines = [
@@ -88,7 +88,8 @@ def _read(trial: Trial, case: Cases) -> _Reading:
             run = trial.step(culprit)
             nothing = analysis.Order(0, False, [], len(samples.cases))
             return _Reading(nothing, no_state(culprit, run.faults.get(0), run.states[0]))
-        order = analysis.sampled_order(samples, trial.roundoff)
+        rounding = trial.reference.coefficient_rounding(trial.roundoff) if trial.reference else 0
+        order = analysis.sampled_order(samples, trial.roundoff, rounding)
         undecided = order.at_least < expected and not order.exactly
         reading = _Reading(order, matches=undecided and _matches_reference(trial, samples))
     if reading.order.exactly and reading.order.at_least < (trial.claims.order or 0):
@@ -114,7 +115,7 @@ def _drawn(trial: Trial, tally: Tally) -> Finding | None:
     systems = strategies.conservative_systems(**options)
     if "sources" not in trial.without:
         systems |= strategies.open_systems(**options)
-    random, findings = trial.random("order"), []
+    random, findings = trial.random("order"), list[Finding | None]()
 
     def visit(example: tuple[Network, float]) -> float | None:
         system, mass = example

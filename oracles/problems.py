@@ -61,7 +61,7 @@ def _run(
             raise
         return {"steps": len(steps), "stopped": f"{lost}, beyond the core domain"}, None
     path = np.vstack([start, run.path[:, 0]])
-    sound = int(np.argmin([*((path > 0) & (path < np.inf)).all(axis=1)[:-1], False]))
+    sound = int(np.argmin(np.append(((path > 0) & (path < np.inf))[:-1].all(axis=1), False)))
     # Every step of a short run, and of a long one the first, the last and a sample.
     rows = np.unique([*range(min(sound, 60)), *range(0, sound, 10), sound - 1])
     if not trial.exact:

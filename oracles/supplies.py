@@ -112,14 +112,14 @@ def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = Tr
 
     def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
         system, mass, unit, extent = example
-        near = reach(domain, random)
+        system, near = system.rescaled(mass, unit), reach(domain, random)
         u = sample_states(random, count, system.size, near.smallest)
-        cases = timed_cases(system.rescaled(mass, unit), mass * u, near.largest, random, count)
+        cases = timed_cases(system, mass * u, near.largest, random, count)
         if extent is not None and extent != near:
             # A corner also visits the very edge of the domain.
             edge = -(-count // 8)
             u = mass * sample_states(random, edge, system.size, extent.smallest)
-            far = timed_cases(cases.system, u, extent.largest, random, edge)
+            far = timed_cases(system, u, extent.largest, random, edge)
             cases.t[:edge], cases.u[:edge], cases.dt[:edge] = far.t, far.u, far.dt
         return cases
 

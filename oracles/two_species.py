@@ -51,8 +51,8 @@ def _supply(trial: Trial, limit: float, witness: Cases | None) -> Supply:
     corners = [(two_species(x, 1 - x), 1.0) for x in small]
     corners += [(two_species(1 - x, x), 1.0) for x in small[1:]]
     systems = st.one_of(
-        strategies.two_species_systems(smallest=smallest)
-        for smallest in (1e-12, max(trial.domain.smallest, 1e-200))
+        strategies.two_species_systems(),
+        strategies.two_species_systems(smallest=max(trial.domain.smallest, 1e-200)),
     )
     scaled = st.builds(lambda s, unit: s.rescaled(time=unit), systems, supplies.TIME_UNITS)
     extra = []
@@ -121,7 +121,7 @@ def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
             "claimed_bound": claimed,
             "measured_bound": bound.value,
             "searched_up_to": bounds.LIMIT,
-            "witness": bound.witness and witness_record(bound.witness),
+            "witness": witness_record(bound.witness) if bound.witness else None,
             "by_theta": bound.by_theta,
         }
         first = f"first at Δt·(a+b) = {bound.value:.5g}" if bound.value else ""

@@ -65,9 +65,9 @@ def _finding(trial: Trial, aspect: _Aspect, measured: Convergence) -> Finding:
     if (lost := np.argwhere(~np.isfinite(measured.errors))).size:
         case = vanishing.start(THETAS[lost[0, 0]], small, float(measured.steps[lost[0, 1]]))
         run = repeat(trial.stepper, case, aspect.count(case.dt[0]))
-        k = int(np.argmin(np.isfinite(run.path[:, 0]).all(axis=1)))
-        culprit = Cases.of(case.system, k * case.dt, run.path[k - 1] if k else case.u, case.dt)
-        return no_state(culprit, run.faults.get(0), run.path[k, 0])
+        n = int(np.argmin(np.isfinite(run.path[:, 0]).all(axis=1)))
+        culprit = Cases.of(case.system, n * case.dt, run.path[n - 1] if n else case.u, case.dt)
+        return no_state(culprit, run.faults.get(0), run.path[n, 0])
     k, slope = measured.finest, measured.slope
     assert k is not None
     assert slope is not None

@@ -173,13 +173,13 @@ def batched(step: _Function, /, *, shared_step: bool = False, **parameters: Any)
     return Implementation(adapted, Description(convention, batched=True), step)
 
 
-def ode_solver(solver: _Function, /, **options: Any) -> Step:
+def ode_solver(solver: Any, /, **options: Any) -> Step:
     """For a subclass of `scipy.integrate.OdeSolver`, which is made to take one step of size dt.
 
     Its `fun` is the right-hand side, and has `production`, `destruction`, `source` and `sink` as
     attributes. It is also given those of these names, or `system`, that its constructor lists.
     """
-    if not (inspect.isclass(solver) and hasattr(solver, "_step_impl")):
+    if not (callable(solver) and hasattr(solver, "_step_impl")):
         raise UsageError(
             f"ode_solver needs a subclass of scipy.integrate.OdeSolver, not {solver!r}"
         )

@@ -26,7 +26,7 @@ OPTIONS: dict[str, dict[str, object]] = {
     "in-process": {
         "action": "store_true",
         "default": None,
-        "help": "call the subject in this process, for a debugger; a crash or hang is then ours too",
+        "help": "call the subject in this process, for a debugger, with no limits on it",
     },
     "budget": {
         "metavar": "SECONDS",

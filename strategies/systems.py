@@ -171,7 +171,7 @@ def steady_systems(
         u = draw(states(size, smallest=smallest))
         loops: list[list[int | None]] = [list(range(size))] if size > 1 else []
         for _ in range(draw(st.integers(0, 2)) if size > 2 else 0):
-            loops.append(list(draw(st.permutations(range(size))))[: draw(st.integers(2, size))])
+            loops.append([*draw(st.permutations(range(size)))[: draw(st.integers(2, size))]])
         if draw(_flag(rest)):
             path = draw(st.permutations(range(size)))[: draw(st.integers(1, min(size, 3)))]
             loops.append([None, *path])

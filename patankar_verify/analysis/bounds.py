@@ -143,7 +143,7 @@ def _scan(landscape: _Landscape, kinds: tuple[Kind, ...], density: float) -> _Gr
     gs, dts = _resampled(_GAPS, density), _ladder(landscape.limit, density)
     margins = {kind: np.full((len(xs), len(gs), len(dts)), np.inf) for kind in kinds}
     for i, x in enumerate(xs):
-        used = min(len(gs), np.searchsorted(gs, landscape.widest(x)) + 1)
+        used = min(len(gs), int(np.searchsorted(gs, landscape.widest(x))) + 1)
         cases = landscape.cases(x, np.repeat(gs[:used], len(dts)), np.tile(dts, used))
         states = landscape.states(cases)
         for kind in kinds:
@@ -238,7 +238,7 @@ def _pursue(landscape: _Landscape, kind: Kind, at: Point, below: float) -> Point
 
 def _spread_out(grid: _Grid, ranked: Floats, count: int) -> list[Point]:
     """The lowest finite entries, no two of which are neighbours in (θ, ε)."""
-    ranked, chosen = ranked.copy(), []
+    ranked, chosen = ranked.copy(), list[Point]()
     while len(chosen) < count and ranked.min() < np.inf:
         i, j, k = map(int, np.unravel_index(np.argmin(ranked), ranked.shape))
         chosen.append(grid.point((i, j, k)))
@@ -266,7 +266,7 @@ def _first_at(landscape: _Landscape, kind: Kind, grid: _Grid, i: int) -> float |
     gs = grid.gs[np.argsort(grid.margins[kind][i, :, rung])[:2]]
     dts = np.geomspace(grid.dts[max(rung - 1, 0)], grid.dts[rung], 13)[1:]
     margins = landscape.probe(kind, grid.xs[i], np.tile(gs, len(dts)), np.repeat(dts, len(gs)))
-    return float(dts[np.argmax([*(margins.reshape(len(dts), -1) < 0).any(axis=1)[:-1], True])])
+    return float(np.repeat(dts, len(gs))[np.argmax([*(margins[:-1] < 0), True])])
 
 
 def _bound(landscape: _Landscape, kind: Kind, grid: _Grid, effort: Effort) -> Bound:

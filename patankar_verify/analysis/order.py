@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev, polynomial
 
-from patankar_verify.numerics.arithmetic import FLOAT, Floats, precise
+from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats, precise
 from patankar_verify.numerics.exact import taylor_coefficients
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, PreciseStepper, Stepper, advance
@@ -22,8 +22,7 @@ _DEGREES = (5, 8, 11)
 _WINDOWS = 8
 _NEGLIGIBLE = 1e-3
 """A power is missing if its coefficient is below this share of the solution's own."""
-_TYPED_IN = 1e-9
-"""Coefficients that were typed in with ten digits still count as those of the scheme."""
+_WORST_WEIGHTS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,8 @@ def time_scale(case: Cases) -> float:
     system = case.system
     assert isinstance(system, Network)
     values = system.flux_values(FLOAT, case.t, case.u.T)[:, 0]
-    sides = (system.table.receivers, system.table.donors)
-    gross = sum(np.bincount(side, values, system.size + 1) for side in sides)
+    sides = np.append(system.table.receivers, system.table.donors)
+    gross = np.bincount(sides, np.tile(values, 2), system.size + 1)
     ramps = [max(f.growth, f.damping) / (1 + f.damping * case.t[0]) for f in system.fluxes]
     return 1 / (max([*(gross[:-1] / case.u[0]), *ramps]) or 1)
 
@@ -170,7 +169,7 @@ def _from_fits(samples: Samples, noise: Floats, bias: float) -> tuple[int, Evide
 
 
 def _limiting_slope(steps: Floats, sizes: Floats, floor: float) -> int:
-    """The power that the error tends to, from `log e = a + q·log Δt + c·Δt` just above the floor."""
+    """The power q that the error tends to: `log e = a + q·log Δt + c·Δt` just above the floor."""
     hidden = np.flatnonzero(sizes < 5 * floor)
     first = int(hidden[-1]) + 1 if hidden.size else 0
     h, e = steps[first:], sizes[first:]
@@ -193,9 +192,21 @@ def _slopes(steps: Floats, sizes: Floats, floor: Floats) -> list[float]:
     return [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(logs)]
 
 
-def sampled_order(samples: Samples, roundoff: float) -> Order:
-    """The order that float64 or float32 results show."""
-    u, bias = samples.cases.u[0], max(_TYPED_IN, 8 * roundoff)
+def sampled_order(samples: Samples, roundoff: float, coefficient_error: float = 0.0) -> Order:
+    """The order that float64 or float32 results show.
+
+    Rounded coefficients leave a trace of every power. Those of a scheme of order q may come from
+    integrating polynomials of that degree, which magnifies rounding by about 6^q. So q is read
+    first, with the most that is ever allowed.
+    """
+    lenient = _order_given(samples, roundoff, max(_WORST_WEIGHTS, 8 * roundoff))
+    computed = min(16 * ROUNDOFF * 6.0 ** max(lenient.at_least, 2), _WORST_WEIGHTS)
+    strict = _order_given(samples, roundoff, max(computed, coefficient_error, 8 * roundoff))
+    return strict if strict.exactly and strict.at_least < lenient.at_least else lenient
+
+
+def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
+    u = samples.cases.u[0]
     ascending = np.argsort(samples.steps.ravel())
     steps = samples.steps.ravel()[ascending]
     errors = samples.errors.reshape(-1, len(u))[ascending]

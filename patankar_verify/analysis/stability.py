@@ -7,14 +7,14 @@ from math import inf
 import numpy as np
 
 from patankar_verify.analysis.oscillation import Kind
-from patankar_verify.numerics.arithmetic import precise
+from patankar_verify.numerics.arithmetic import Array, precise
 from patankar_verify.numerics.runge_kutta import Tableau
 
 BITS = 400
 """How accurate the tableau must be. A coefficient below 2^(−BITS/2) is an exact zero."""
 
 
-def _determinant(matrix: np.ndarray) -> np.ndarray:
+def _determinant(matrix: Array) -> Array:
     """The coefficients of `det(I + h·matrix)` in rising powers of h (Faddeev–LeVerrier)."""
     identity = np.eye(len(matrix), dtype=int).astype(object)
     coefficients, product = [Fraction(1)], identity
@@ -25,7 +25,7 @@ def _determinant(matrix: np.ndarray) -> np.ndarray:
     return np.array(coefficients, dtype=object)
 
 
-def _positive_roots(coefficients: np.ndarray) -> list[float]:
+def _positive_roots(coefficients: Array) -> list[float]:
     """As eigenvalues of the companion matrix, which copes with multiple roots."""
     kept = np.flatnonzero(abs(coefficients) > Fraction(1, 2 ** (BITS // 2)))
     if len(kept) < 2:
@@ -49,7 +49,7 @@ def exact_bound(tableau: Tableau, kind: Kind) -> tuple[float, list[float]]:
     top = above if kind == "overshoot" else below - above
     roots = sorted({float(f"{x:.13g}") for p in (top, below) for x in _positive_roots(p)})
     for left, right in pairwise([0.0, *roots, 2 * max(roots, default=1.0)]):
-        h = Fraction(left + right) / 2
+        h: Array = Fraction(left + right) / 2
         if np.polyval(top[::-1], h) * np.polyval(below[::-1], h) < 0:
             return left, [root for root in roots if root < left]
     return inf, roots

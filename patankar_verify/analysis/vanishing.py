@@ -11,7 +11,7 @@ from patankar_verify.numerics.stepping import Cases, PreciseStepper, Stepper, ad
 
 THETAS = (0.25, 0.625, 0.875)
 """Several, because one error can change sign, and not 1/2, whose symmetry cancels errors."""
-FIRST_STEPS = 2.0 ** -np.arange(1, 15)
+FIRST_STEPS: Floats = np.exp2(-np.arange(1.0, 15))
 FINAL_TIME = 1.0
 FIRST_STEP_TOLERANCE = 0.3
 FINAL_TOLERANCE = 0.6

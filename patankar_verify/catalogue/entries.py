@@ -93,7 +93,7 @@ def claims_of(scheme: Scheme) -> Claims:
         "vanishing_order": final.source,
         "invariance": orders.COMPUTED,
         "long_run": orders.COMPUTED,
-        **{kind: bound.source for kind, bound in bounds.items()},
+        **{str(kind): bound.source for kind, bound in bounds.items()},
     }
     claims = Claims(
         scheme=scheme,

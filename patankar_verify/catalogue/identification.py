@@ -156,7 +156,8 @@ def identify(
         if name in _SYSTEMS
     }
     results = {words: advance(stepper, cases).states for words, cases in probes.items()}
-    nearest, partial = [], []
+    nearest: list[tuple[float, int, _Candidate]] = []
+    partial: list[tuple[int, int, _Candidate, list[str]]] = []
     with np.errstate(all="ignore"):
         for scheme in _schemes(stepper, run.states, tolerance, near):
             for candidate in _readings(scheme):

@@ -39,16 +39,18 @@ def _read_case(data: Mapping[str, Any], problems: Sequence[Problem]) -> Cases | 
     systems = {p.name: p.system for p in problems if p.system.size == len(data["u"])}
     stored = data["system"]
     system = systems.get(stored["problem"]) if "problem" in stored else Network.from_json(stored)
-    return system and Cases.of(
-        system, float(data["t"]), np.array(data["u"], float), float(data["dt"])
-    )
+    if system is None:
+        return None
+    return Cases.of(system, float(data["t"]), np.array(data["u"], float), float(data["dt"]))
 
 
 def saved_finding(data: Mapping[str, Any], problems: Sequence[Problem]) -> Finding | None:
     """The case of a recorded failure. None if it needs a user's problem that is not given."""
     case = _read_case(data, problems)
     before = _read_case(data["before"], problems) if data["before"] else None
-    return case and Finding(case, data["message"], "", broken=data["broken"], before=before)
+    return (
+        Finding(case, data["message"], "", broken=data["broken"], before=before) if case else None
+    )
 
 
 def _system_code(case: Cases, problems: Sequence[Problem]) -> str:
@@ -86,7 +88,8 @@ def _test(check: str, finding: Finding, address: str | None, problems: Sequence[
     imports = "import numpy as np\n\nfrom patankar_verify import System\n"
     imports += "from patankar_verify.adapters import load_step\n" if address else ""
     code = textwrap.indent("\n".join(body), "    ")
-    return f'{imports}\n\ndef test_{check}():\n{code}\n\n\nif __name__ == "__main__":\n    test_{check}()\n'
+    as_script = f'if __name__ == "__main__":\n    test_{check}()\n'
+    return f"{imports}\n\ndef test_{check}():\n{code}\n\n\n{as_script}"
 
 
 def _comparison(trial: Trial, finding: Finding) -> dict[str, Any] | None:

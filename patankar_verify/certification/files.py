@@ -84,8 +84,8 @@ def read_json(path: Path, what: str, part: str | None = None) -> Any:
             f"{path} has the newer schema version {version}, and this release reads up to "
             f"{SCHEMA_VERSION}: upgrade patankar-verify"
         )
-    if error_ := next(_validator(part).iter_errors(data), None):
+    if flaw := next(_validator(part).iter_errors(data), None):
         raise UsageError(
-            f"{path} is not {what} of patankar-verify: at {error_.json_path}, {error_.message[:120]}"
+            f"{path} is not {what} of patankar-verify: at {flaw.json_path}, {flaw.message[:120]}"
         )
     return data

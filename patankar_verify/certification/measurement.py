@@ -154,7 +154,10 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
         limit=bounds.LIMIT,
         smallest_component=smallest,
         witnesses={
-            **{k: bound.witness and witness_record(bound.witness) for k, bound in found.items()},
+            **{
+                k: witness_record(bound.witness) if bound.witness else None
+                for k, bound in found.items()
+            },
             "first_step_order": _slope_witness(first, 0.0 if exact else small),
             "vanishing_order": _slope_witness(final, small),
         },

@@ -67,5 +67,5 @@ def replay(
             same = (
                 finding is not None and plain(finding.result) == recorded.counterexample["result"]
             )
-            results.append(Replayed(recorded.id, finding and finding.message, same))
+            results.append(Replayed(recorded.id, finding.message if finding else None, same))
     return results

@@ -94,7 +94,8 @@ class Session:
             if "sources" in without and not problem.system.conservative:
                 subject.close()
                 raise UsageError(
-                    f"the problem {problem.name!r} has sources or sinks, which {request.name} does not handle"
+                    f"the problem {problem.name!r} has sources or sinks, "
+                    f"which {request.name} does not handle"
                 )
         scale = _scale(subject, claims) * PROFILES[request.profile].scale
         self.trial = Trial(

@@ -24,7 +24,6 @@ def run(options: Namespace) -> int:
             if change.kind == kind:
                 print(visible(f"{kind}: {change.subject}: {change.text}"))
     regressions = sum(change.kind == "regression" for change in changes)
-    print(
-        f"{len(old.keys() & new.keys())} compared: {regressions or 'no'} regression{'s' * (regressions != 1)}"
-    )
+    compared, plural = len(old.keys() & new.keys()), "s" * (regressions != 1)
+    print(f"{compared} compared: {regressions or 'no'} regression{plural}")
     return int(regressions > 0)

@@ -201,7 +201,8 @@ class Network(System):
     @cached_property
     def _layers(self) -> list[Indices]:
         """The first flux of each edge, then the second of each edge that has one, and so on."""
-        layers, left = [], np.arange(len(self.fluxes))
+        layers: list[Indices] = []
+        left = np.arange(len(self.fluxes))
         while not layers or left.size:
             first = np.unique(self.edge_of_flux[left], return_index=True)[1]
             layers.append(left[first])

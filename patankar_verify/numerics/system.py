@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from numbers import Integral
 from typing import Any, TypeAlias
 
 import mpmath
@@ -35,9 +34,9 @@ class System:
     def __init__(
         self, size: int, production: Term, source: Term | None = None, sink: Term | None = None
     ) -> None:
-        if not isinstance(size, Integral) or size < 1:
+        if not isinstance(size, int | np.integer) or size < 1:
             raise UsageError(f"size must be a positive integer, not {size!r}")
-        self.size = int(size)
+        self.size: int = int(size)
         self._functions = {"production": production, "source": source, "sink": sink}
         for name, function in self._functions.items():
             if not callable(function) and (function is not None or name == "production"):
@@ -89,7 +88,7 @@ class System:
     @cached_property
     def _edges(self) -> tuple[Indices, Indices]:
         """The receiver and donor of every possible flux. Index `size` is the outside world."""
-        present = ~np.eye(self.size + 1, dtype=bool)
+        present = ~np.eye(self.size + 1, dtype=np.bool_)
         present[:, -1] &= self._has_source
         present[-1, :] &= self._has_sink
         receivers, donors = np.nonzero(present)

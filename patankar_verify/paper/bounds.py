@@ -56,7 +56,7 @@ def searched(name: str) -> dict[str, Any]:
     found = bounds.search(
         scheme, smallest=1e-100 if scheme.subtraction_free else 1e-12, effort=effort
     )
-    values = {kind: bound.value for kind, bound in found.items()}
+    values = {str(kind): bound.value for kind, bound in found.items()}
     return {**values, "by_theta": found["overshoot"].by_theta}
 
 
@@ -101,15 +101,16 @@ def _cause(compute: Compute, name: str) -> str:
     if name in _NOISY:
         return (
             "Most likely rounding, as the paper suspects. At the published step, a plain float64 "
-            f"solve moves a steady state by {compute(steady_drift, name, _NOISY[name]):.0f} ulp, and "
-            "the paper's tolerance is 5. Its exact figure depends on its code, and is not reproduced."
+            f"solve moves a steady state by {compute(steady_drift, name, _NOISY[name]):.0f} ulp, "
+            "and the paper's tolerance is 5. Its exact figure depends on its code, and is not "
+            "reproduced."
         )
     return "The grid point 2^(9/20) = 1.3660 is rounded up, past the bound." * (
         name == "mpdec(8,eq)"
     )
 
 
-def _implicit(s: Section) -> None:
+def compare_implicit(s: Section) -> None:
     for name, printed in _IMPLICIT.items():
         scheme = get_scheme(name)
         assert isinstance(scheme, Classical)
@@ -141,7 +142,7 @@ def _directions(s: Section, compute: Compute) -> None:
         not wrong,
     )
     for name in (name for name in expected if expected[name]):
-        cause = "Most likely rounding, as for its overshoot: no wrong direction shows without subtraction."
+        cause = "Most likely rounding, as for its overshoot: an accurate solve shows none."
         agrees = found[name] is not None and 30 <= found[name] <= 64
         s.compare(
             f"{name}: wrong direction",
@@ -159,7 +160,7 @@ def section(compute: Compute, resolution: int) -> Section:
         "'none' means none up to 1e4. The published ones are points of the grid 2^(k/20), so they "
         "agree if they are its last point up to the computed bound.",
     )
-    _implicit(s)
+    compare_implicit(s)
     printed = {name: published(get_scheme(name), "overshoot") for name in (*_DEFERRED, *_PLAIN)}
     for name, value in (printed | _SEARCHED).items():
         assert value is not None

@@ -28,7 +28,7 @@ _SYSTEM = two_species(0.5, 0.5)
 
 def mean_errors(name: str, epsilon: float) -> list[float]:
     errors = []
-    for count in _COUNTS:
+    for count in _COUNTS.tolist():
         case = Cases.of(_SYSTEM, 0.0, [1 - epsilon, epsilon], 1 / count)
         exact = two_species_solution(0.5, 0.5, case.u, np.arange(1, count + 1) / count)
         path = repeat(get_scheme(name), case, count).path[:, 0]
@@ -63,9 +63,9 @@ def _slope(errors: list[float]) -> float:
 def section(compute: Compute, resolution: int) -> Section:
     s = Section(
         "Error decay",
-        "The mean error of the two-species system with θ = 1/2 up to T = 1. A slope agrees if it is "
-        "within 0.6 of the published order, which leaves room for a factor log(1/Δt). Lobatto IIIC4 "
-        "stands in for Rodas4, a Rosenbrock method that the catalogue lacks.",
+        "The mean error of the two-species system with θ = 1/2 up to T = 1. A slope agrees if it "
+        "is within 0.6 of the published order, which leaves room for a factor log(1/Δt). Lobatto "
+        "IIIC4 stands in for Rodas4, a Rosenbrock method that the catalogue lacks.",
     )
     for order, names in _GROUPS.items():
         for epsilon in _EPSILONS:

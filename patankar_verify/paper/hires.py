@@ -114,9 +114,9 @@ def _picture(name: str, path: Floats, exact: Floats) -> Picture:
 def section(compute: Compute, resolution: int) -> Section:
     s = Section(
         "HIRES",
-        "1000 equal steps, with 1e-35 for zero and sources exchanged under negative weights. A species "
-        "is stuck if it stays below 1/1000 of its true value for three steps or more. Thin lines are "
-        "the reference, dotted ones the scheme; the right panel shows the start.",
+        "1000 equal steps, with 1e-35 for zero and sources exchanged under negative weights. A "
+        "species is stuck if it stays below 1/1000 of its true value for three steps or more. Thin "
+        "lines are the reference, dotted ones the scheme; the right panel shows the start.",
     )
     final = np.array(compute(fine_run))[:8]
     halved = final / np.where(np.arange(8) == 6, 2, 1)

@@ -53,8 +53,8 @@ def _runs(
 def section(compute: Compute, resolution: int) -> Section:
     s = Section(
         "The motivating example and the wrong direction",
-        "u' = 100·(u₂ − u₁, u₁ − u₂) from (1, 1e-250), as in the figure's caption. The text names the "
-        "families but not their parameters, so the members are our choice.",
+        "u' = 100·(u₂ − u₁, u₁ − u₂) from (1, 1e-250), as in the figure's caption. The text names "
+        "the families but not their parameters, so the members are our choice.",
     )
     runs = _runs(s, compute, _OSCILLATING, 0.05, 5)
     over = [name for name, u in runs.items() if u.max() > u[-1] * (1 + 1e-9) and u.max() > 0.5]

@@ -70,7 +70,7 @@ def printed_orders(name: str, misprint: str) -> list[int]:
     """Without sources, and with them."""
     scheme = get_scheme(name)
     assert isinstance(scheme, Patankar)
-    edits = {misprint: ways[misprint] for ways in MISPRINTS[scheme.family] if misprint in ways}
+    edits = {misprint: next(w[misprint] for w in MISPRINTS[scheme.family] if misprint in w)}
     printed = misprinted(scheme, edits)
     return [
         measure_order(printed, PANEL[system], 3).at_least for system in ("mass action", "sources")

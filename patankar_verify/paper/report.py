@@ -82,7 +82,7 @@ def reproduce(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> dict[str, Section]:
-    """The sections of these parts. The page also keeps every other part that is already computed."""
+    """The sections of these parts. The page also keeps any other part that is computed."""
     for name in names:
         if name not in PARTS:
             raise UsageError(f"unknown part {name!r}: {suggestion(name, PARTS)}")

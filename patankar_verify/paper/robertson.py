@@ -68,8 +68,8 @@ def section(compute: Compute, resolution: int) -> Section:
     s = Section(
         "Robertson",
         "20 steps from (1, 1e-180, 1e-180), with times that grow by a constant factor from 1e-6 to "
-        "1e10; the paper does not give its grid. A species is stuck if it stays below 1/1000 of its "
-        "true value for three steps or more. Lines are the reference, and marks the scheme.",
+        "1e10; the paper does not give its grid. A species is stuck if it stays below 1/1000 of "
+        "its true value for three steps or more. Lines are the reference, and marks the scheme.",
     )
     fine, exact = (
         logs(_times(_COUNTS[-1])[1:]),

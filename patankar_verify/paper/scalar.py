@@ -43,7 +43,7 @@ def section(compute: Compute, resolution: int) -> Section:
         "The scalar problem",
         "The oscillation of the first step of u' = 1 − 10⁴·u² from 0.011, with Δt = CFL/110. mPDeC "
         "follows the paper's sign rule, and has ⌈p/2⌉ intervals on Gauss–Lobatto nodes. Parameters "
-        "on a border of MPRK43's region are taken on that border, not as they are rounded in print.",
+        "on a border of MPRK43's region are taken on it, not as they are rounded in print.",
     )
     for title, rows in groupby(_published(), key=lambda row: row[0]):
         grid = Grid(title, [f"CFL {cfl}" for cfl in _CFLS], [])

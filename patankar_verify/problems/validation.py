@@ -22,9 +22,9 @@ def _terms(problem: Problem, t: float, u: Floats) -> dict[str, Floats]:
                 f"{name}{bad[0].tolist()} is {values[tuple(bad[0])]:.6g} {_shown(t, u)}, "
                 "and every term must be finite and non-negative"
             )
-    if (bad := np.flatnonzero(np.diagonal(terms["production"]))).size:
+    if (own := np.flatnonzero(np.diagonal(terms["production"]))).size:
         raise UsageError(
-            f"production[{bad[0]}, {bad[0]}] is not zero: give sources and sinks as source= and sink="
+            f"production[{own[0]}, {own[0]}] is not zero: use source= and sink= instead"
         )
     return terms
 

@@ -132,7 +132,7 @@ class Patankar(Scheme):
             def rounding(sign: int) -> Callable[[Role, Fraction], Fraction]:
                 def change(role: Role, value: Fraction) -> Fraction:
                     computed = role == "weight" and self.coefficient_condition > 0
-                    error = size * (max(abs(value), 1) if computed else abs(value))
+                    error = size * max(abs(float(value)), float(computed))
                     direction = sign if value == 0 else random.choice([-1, 1])
                     return value + Fraction(float(direction * error))
 

@@ -92,11 +92,12 @@ class Scheme(ABC):
             raise UsageError(f"t, u and dt must be numbers: {error}") from None
         if u.ndim not in (1, 2) or u.shape[-1] != system.size:
             raise UsageError(f"u has shape {u.shape}, and the system has {system.size} species")
-        if not all(np.isfinite(x).all() for x in (t, u, dt)):
+        lowest, highest = ([end(x, initial=0) for x in (t, u, dt)] for end in (np.min, np.max))
+        if not np.isfinite([lowest, highest]).all():
             raise UsageError("t, u and dt must be finite")
-        if (dt < 0).any():
+        if lowest[2] < 0:
             raise UsageError("dt must not be negative")
-        if self.subtraction_free and (u < 0).any():
+        if self.subtraction_free and lowest[1] < 0:
             raise UsageError(f"{self.name} needs a state without negative components")
         try:
             (count,) = np.broadcast_shapes(t.shape, dt.shape, u.shape[:-1], 1)

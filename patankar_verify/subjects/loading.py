@@ -86,11 +86,11 @@ def _fitting_adapter(function: Any) -> str | None:
     except TypeError:
         binds = False
     if binds and positions[:1] == [3] and not {"sink", "sinks", "d", "destruction"} & {names[1]}:
-        return "batched" if names[2] in ("cells", "states", "batch") else None
+        return None
     if _TIME_NAMES & set(names):
         return "trajectory"
     if len(names) > 3 and names[1] in ("sink", "sinks", "d", "destruction", "dest"):
-        return "diagonal_sources"
+        return "diagonal_sources" if names[1].startswith("sink") else "diagonal_sinks"
     if positions[:1] == [2] or (not binds and len(names) == 3):
         return "production_step"
     return None if binds else ""

@@ -93,8 +93,8 @@ def measure_mutants(options, run):
         print(
             f"mutants off by {size:g}: {len(rows)}, of which {len(changing)} change a result and "
             f"{sum(bool(r[2]) for r in changing)} of those fail under their name; "
-            f"{len(breaking)} break a property and {sum(bool(r[3]) for r in breaking)} of those fail "
-            f"on properties alone ({sum(bool(r[3]) for r in rows)} of all)"
+            f"{len(breaking)} break a property and {sum(bool(r[3]) for r in breaking)} of those "
+            f"fail on properties alone ({sum(bool(r[3]) for r in rows)} of all)"
         )
     return any(miss(*pair) for pair in results)
 

@@ -48,6 +48,7 @@ def step(
 ) -> tuple[Floats, Mask]:
     """One step of each case, and whether its values stayed within the limits."""
     states, safe = np.empty(u.shape), np.empty(len(u), dtype=bool)
+    t = t[:1] if t.strides == (0,) else t
     kernel.batch(*_prepared(program, system, _WIDTH), *limits, *_plain(t, u, dt), states, safe)
     return states, safe
 

@@ -120,11 +120,11 @@ def _solve(m: Any, w: Any, s: Any, k: Any) -> None:
                 store(m, target, add(load(m, target, w), mul(share, load(m, s.entries[r, 0], w))))
                 update += np.uint64(1)
     for back in range(n):
-        i = np.uint64(n - 1 - back)
+        j = np.uint64(n - 1 - back)
         total = spread(0.0, w)
-        for r in range(s.pivots[i, 1], s.pivots[i, 2]):
+        for r in range(s.pivots[j, 1], s.pivots[j, 2]):
             total = add(total, mul(load(m, s.entries[r, 0], w), load(m, out + s.entries[r, 1], w)))
-        store(m, out + i, mul(total, load(m, out + i, w)))
+        store(m, out + j, mul(total, load(m, out + j, w)))
 
 
 @_inlined
@@ -190,14 +190,14 @@ def batch(
     m: Any, w: Any, s: Any, fluxes: Any, parameters: Any, low: float, high: float,
     t: Any, u: Any, dt: Any, out: Any, safe: Any,
 ) -> None:  # fmt: skip
-    """One step of every case."""
+    """One step of every case. `t` may hold one time for all."""
     width, (cases, n) = len(w), u.shape
     result = np.int64(s.operations[len(s.operations) - 1, 1])
     for first in range(0, cases, width):
         used = min(width, cases - first)
         for lane in range(used):
             case = np.uint64(first + lane)
-            m[np.uint64((s.slots + TIME) * width + lane)] = t[case]
+            m[np.uint64((s.slots + TIME) * width + lane)] = t[case if len(t) > 1 else np.uint64(0)]
             m[np.uint64((s.slots + STEP) * width + lane)] = dt[case]
         for i in range(n):
             for lane in range(used):
@@ -215,7 +215,7 @@ def run(
     m: Any, w: Any, s: Any, fluxes: Any, parameters: Any, low: float, high: float,
     t: float, u: Any, steps: Any, path: Any,
 ) -> tuple[int, float]:  # fmt: skip
-    """The steps of one case, up to the first that is not safe. Returns their number and the time."""
+    """The steps of one case, for as long as they are safe. Returns their number and the time."""
     result = s.operations[len(s.operations) - 1, 1]
     for i in range(len(u)):
         m[i] = u[i]

@@ -49,7 +49,8 @@ def _padded(slots: int) -> int:
 
 def _elimination(n: int, places: dict[tuple[int, int], int], first: int) -> tuple[Any, Any, Any]:
     """Follow the elimination on the pattern alone, adding to `places` what it fills in."""
-    pivots, entries, updates = [], [], []
+    pivots, updates = [], []
+    entries: list[tuple[int, int]] = []
     for k in range(n):
         column = [i for i in range(k + 1, n + 1) if (i, k) in places]
         row = [j for j in range(k + 1, n + 1) if (k, j) in places]

@@ -1,0 +1,40 @@
+name: Nightly
+on:
+  schedule:
+    - cron: "17 2 * * *"
+  workflow_dispatch:
+permissions:
+  contents: read
+concurrency: nightly
+jobs:
+  certify:
+    runs-on: ubuntu-latest
+    timeout-minutes: 180
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: pip install ".[fast,test]"
+      - name: Fetch the failing cases and the history of past nights
+        uses: actions/cache/restore@v4
+        with:
+          path: reports/nightly
+          key: nightly-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: nightly-
+      - run: bash .ci/nightly
+      - name: Keep them for the next night, above all after a failure
+        if: always()
+        uses: actions/cache/save@v4
+        with:
+          path: reports/nightly
+          key: nightly-${{ github.run_id }}-${{ github.run_attempt }}
+      - if: always()
+        run: cat reports/nightly/summary.md >> "$GITHUB_STEP_SUMMARY"
+      - if: always()
+        uses: actions/upload-artifact@v4
+        with:
+          name: reports
+          path: reports/nightly

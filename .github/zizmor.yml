@@ -1,0 +1,7 @@
+# GitHub's own actions follow their major version. Any other must be pinned to a commit.
+rules:
+  unpinned-uses:
+    config:
+      policies:
+        "actions/*": ref-pin
+        "*": hash-pin

@@ -1,0 +1,77 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from patankar_verify.certification.request import request_for
+from patankar_verify.certification.session import Session
+from patankar_verify.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+NUMPY_STEP = f"{EXAMPLES / 'mprk22_numpy.py'}:step"
+FIXTURE = ROOT / "tests" / "data" / "version1"
+
+settings.register_profile("project", deadline=None, derandomize=True, database=None)
+settings.load_profile("project")
+
+
+def run_checks(subject, *ids, profile="quick", **options):
+    """Some checks of a subject, as a list."""
+    with Session(request_for(subject, profile=profile, **options)) as session:
+        return [session.check(id) for id in ids]
+
+
+def run_check(subject, id, **options):
+    return run_checks(subject, id, **options)[0]
+
+
+def spawn(*arguments, **options):
+    """A Python module in a process of its own, in the current folder."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST")}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    command = [sys.executable, "-m", *map(str, arguments)]
+    return subprocess.Popen(command, env=environment, **pipes, **options)
+
+
+def finish(*arguments):
+    process = spawn(*arguments)
+    output = process.communicate(timeout=300)[0]
+    return SimpleNamespace(status=process.returncode, out=output)
+
+
+def missing(what):
+    """Skip for want of an optional tool, unless the environment says that it must be there."""
+    if what in os.environ.get("PATANKAR_VERIFY_REQUIRE", "").split(","):
+        pytest.fail(f"{what} is not installed")
+    pytest.skip(f"{what} is not installed")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(folder, capsys):
+    """`patankar-verify` in this process, in an empty folder."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=status, out=printed.out, err=printed.err)
+
+    return run
+
+
+def refused(result, cause):
+    """One line that names the cause, and exit status 2."""
+    assert result.status == 2
+    assert len(result.err.splitlines()) == 1
+    assert cause in result.err
+    return True
