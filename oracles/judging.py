@@ -59,7 +59,9 @@ def _unmistakable(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask) -> Ma
 def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Floats]:
     """Which suspects fail, which hold after all, and their full tolerance."""
     sensitivity = conditioning.sensitivity(trial, s.cases, prop.componentwise)
-    condition = s.kappa * sensitivity.amplification
+    # A result that is far below zero holds the mass only as a difference of larger numbers.
+    cancellation = np.nan_to_num(-s.states.min(axis=1) / s.cases.mass) * (prop.roundings > 0)
+    condition = np.maximum(s.kappa, cancellation) * sensitivity.amplification
     with np.errstate(invalid="ignore"):
         allowed = prop.roundings * trial.roundoff * condition + 4 * sensitivity.coefficients
         usable = (trial.roundoff * condition <= conditioning.USABLE) & (allowed <= 0.1)

@@ -1,5 +1,6 @@
 """Reducing a failing case to one that a person can read."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -19,11 +20,14 @@ def _rounded(value: float, digits: int) -> float:
 
 
 def _plainer(value: float) -> list[float]:
-    """Rounder numbers, the roundest first."""
+    """Rounder numbers, the roundest first: nearer to 1, and then with fewer digits either way."""
     if value <= 0 or value == 1:
         return []
-    decade = 10.0 ** round(np.log10(value))
-    options = [1.0, _rounded(decade, 1), *(_rounded(value, digits) for digits in (1, 2, 3, 6))]
+    decade = math.floor(math.log10(value))
+    options = [_rounded(10.0 ** round(decade * share), 1) for share in (0, 0.25, 0.5, 1)]
+    for digits in (1, 2, 3, 6):
+        unit = 10.0 ** (decade + 1 - digits)
+        options += [_rounded(value, digits), _rounded(value // unit * unit, digits)]
     return list(dict.fromkeys(options[: options.index(value) if value in options else None]))
 
 

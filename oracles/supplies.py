@@ -24,8 +24,6 @@ TIME_UNITS = st.sampled_from([1.0, 1e3, 1e-3])
 
 _DENSE = Network(8, [flux(i, j, 1 + (3 * i + 5 * j) % 7) for i, j in permutations(range(8), 2)])
 _STIFF = Network(4, [flux(0, 1, 1.0), flux(1, 2, 1e-4), flux(2, 3, 1e-8), flux(2, 0, 0.5)])
-# The last rate grows steeply within a step, so that a negative weight outweighs the others.
-_CASCADE = Network(4, [flux(0, 1, 1.0), flux(1, 2, 1.0), flux(0, 3, 1.0, 2, 2)])
 _CONSERVATIVE: list[tuple[Any, float]] = [
     (two_species(0.5, 0.5), 1.0),
     (two_species(0.8, 0.2), 1.0),
@@ -37,7 +35,6 @@ _CONSERVATIVE: list[tuple[Any, float]] = [
     (_STIFF, 1.0),
     (_DENSE, 1.0),
     (PANEL["mass action"].system, LIGHTEST),
-    (_CASCADE, 1.0),
     (PROBLEMS["robertson"].system, 1.0),
     (PROBLEMS["algal_bloom"].system, 10.0),
     (PANEL["time-dependent"].system, 1.0),

@@ -30,7 +30,11 @@ from tests.conftest import EXAMPLES, NUMPY_STEP, finish, refused
         (["mpe", "--budget", "5"], "nightly"),
         (["mpe", "--precision", "half"], "float32"),
         (["mpe", "--jobs", "0"], "--jobs"),
-        (["mpe", "--problem", "hires", "--without", "rest"], "has sources or sinks"),
+        (["mpe", "--problem", "hires", "--without", "rest"], "has sources and sinks"),
+        (
+            ["mpe", "--problem", f"{EXAMPLES}/project/model.py:plankton", "--without", "time"],
+            "has time-dependent",
+        ),
         (["mpe", "--prof", "quick"], "unrecognized"),
         ([], "name a subject"),
     ],

@@ -1,7 +1,10 @@
 """Each oracle fails a broken scheme, says why, and gives a case that fails again."""
 
+import re
+
 import numpy as np
 import pytest
+from scipy.integrate import RK45
 
 from patankar_verify import adapters, certify, get_scheme
 from patankar_verify.numerics.network import Network
@@ -49,7 +52,7 @@ BROKEN = {
 def run_stand_alone(check, step):
     """The test that the certificate gives, with this step in it."""
     names = {"given": step}
-    exec(check.counterexample["test"].replace("step = ...", "step = given"), names)
+    exec(re.sub(r"step = .*", "step = given", check.counterexample["test"]), names)
     with np.errstate(all="ignore"):
         names[f"test_{check.id}"]()
 
@@ -149,6 +152,14 @@ def test_ill_conditioned_cases_are_set_aside_and_counted():
     check = run_check(variant(MPRK22(5), dtype=np.float32), "conservation", claims="mprk22(5)")
     assert check.status == "pass"
     assert check.set_aside > 0
+
+
+def test_an_explicit_method_is_not_blamed_for_its_own_cancellation():
+    def rk2(system, t, u, dt):
+        return u + dt * system.rhs(t + dt / 2, u + dt / 2 * system.rhs(t, u))
+
+    for step in (rk2, adapters.ode_solver(RK45)):
+        assert run_check(step, "conservation", claims="conservative").status == "pass"
 
 
 def test_precision_is_detected_and_can_be_stated():

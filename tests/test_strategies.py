@@ -6,8 +6,6 @@ from hypothesis.errors import InvalidArgument
 
 from patankar_verify import System, strategies
 from patankar_verify.numerics.network import two_species
-from patankar_verify.problems import Problem
-from patankar_verify.problems.validation import validate
 from patankar_verify.strategies.batches import sample_states
 
 
@@ -24,9 +22,12 @@ def test_a_drawn_system_is_valid_and_its_repr_makes_it(system, data):
     assert (losses / u).max() <= system.loss_rate() * (1 + 1e-12)
 
 
-def test_drawn_terms_vanish_with_their_donor():
-    rich = find(strategies.open_systems(min_size=4), lambda s: len(s.features) == 4)
-    assert validate(Problem(rich, [1.0] * rich.size, 5.0)) is None
+@given(strategies.open_systems(), st.data())
+def test_drawn_terms_vanish_with_their_donor(system, data):
+    u = data.draw(strategies.states(system.size))
+    u[donor := data.draw(st.integers(0, system.size - 1))] = 0
+    assert not system.production(0.7, u)[:, donor].any()
+    assert system.sink(0.7, u)[donor] == 0
 
 
 @given(

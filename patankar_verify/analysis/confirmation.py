@@ -8,7 +8,8 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats, Mask
 from patankar_verify.numerics.stepping import Cases
 
-_ROUNDS = 8
+_ROUNDS = (1, 3, 28)
+"""Repeats, in groups, so that noise is mostly dropped after the first."""
 _AGREEMENT = 0.1
 
 
@@ -17,19 +18,19 @@ def persists(
 ) -> Mask:
     """Whether a defect, and the states behind it, stay the same when Δt changes a little.
 
-    A change of √r makes every rounding fall differently and leaves a true defect alone. Rounding
-    error agrees with itself to 10% about one time in ten, and has to do so eight times.
+    A change of √r makes every rounding fall differently and leaves a true defect alone. An error of
+    one ulp in a pivot repeats itself about every other time, and has to do so 32 times.
     """
-    alive = np.ones(len(cases), dtype=bool)
+    alive, random = np.ones(len(cases), dtype=bool), np.random.default_rng(0)
     defect, states = measure(cases)
-    shortening = np.sqrt(roundoff) * np.random.default_rng(0).uniform(0.1, 1, _ROUNDS)
-    for amount in shortening:
-        rows = np.flatnonzero(alive)
+    for count in _ROUNDS:
+        rows = np.repeat(np.flatnonzero(alive), count)
         if not rows.size:
             break
-        again, moved = measure(replace(cases[rows], dt=cases.dt[rows] * (1 - amount)))
+        shortening = np.sqrt(roundoff) * np.resize(random.uniform(0.1, 1, count), len(rows))
+        again, moved = measure(replace(cases[rows], dt=cases.dt[rows] * (1 - shortening)))
         with np.errstate(invalid="ignore"):
             same_defect = np.abs(again - defect[rows]) <= _AGREEMENT * np.abs(defect[rows])
             same_states = np.abs(moved - states[rows]) <= _AGREEMENT * np.abs(states[rows])
-        alive[rows] = same_defect & same_states.all(axis=1)
+        alive[rows[~(same_defect & same_states.all(axis=1))]] = False
     return alive

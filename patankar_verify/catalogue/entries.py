@@ -58,7 +58,7 @@ def _weaknesses(scheme: Scheme, claims: Claims) -> list[str]:
     if not claims.conservative:
         found.append("does not conserve mass")
     if not claims.positive:
-        found.append("does not guarantee positivity")
+        found.append("can give negative components")
     for bound, what in (
         (claims.overshoot, "overshoot the steady state"),
         (claims.direction, "move away from the steady state"),

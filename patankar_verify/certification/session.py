@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import metadata
@@ -22,6 +23,7 @@ from patankar_verify.numerics.fast.choice import engine_name, long_job
 from patankar_verify.oracles import running
 from patankar_verify.oracles.registry import ORACLES
 from patankar_verify.oracles.trial import Trial
+from patankar_verify.problems.validation import features_of
 from patankar_verify.subjects.features import words_for
 from patankar_verify.subjects.subject import Subject, address_of, built_in
 
@@ -91,10 +93,10 @@ class Session:
         )
         without = request.without | subject.description.without
         for problem in problems:
-            if "sources" in without and not problem.system.conservative:
+            if lacking := words_for(without & features_of(problem)):
                 subject.close()
                 raise UsageError(
-                    f"the problem {problem.name!r} has sources or sinks, "
+                    f"the problem {problem.name!r} has {_NOT_EXERCISED[lacking[0]]}, "
                     f"which {request.name} does not handle"
                 )
         scale = _scale(subject, claims) * PROFILES[request.profile].scale
@@ -167,7 +169,7 @@ class Session:
                 return self._unfinished(
                     id, "inconclusive", f"{NOT_RUN}: the subject has hung twice"
                 )
-            with long_job(self._long):
+            with long_job(self._long), warnings.catch_warnings(action="ignore"):
                 return self._run(id)
         except Exception as error:
             return self._unfinished(

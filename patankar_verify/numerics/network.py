@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -257,11 +257,12 @@ class Network(System):
         length = n * n if name == "production" else n
         if state.ndim == 1:
             values = _values(table, parameters, t, np.concatenate((state, _ONE)))
-            return np.bincount(places, values, length).reshape(shape)
+            return cast(Floats, np.bincount(places, values, length).reshape(shape))
         extended = np.vstack([state.T, np.ones(len(state))])
         values = _values(table, [p[:, None] for p in parameters], np.asarray(t), extended)
         spread = places[:, None] + length * np.arange(len(state))
-        return np.bincount(spread.ravel(), values.ravel(), length * len(state)).reshape(shape)
+        totals = np.bincount(spread.ravel(), values.ravel(), length * len(state))
+        return cast(Floats, totals.reshape(shape))
 
 
 _ONE = np.ones(1)

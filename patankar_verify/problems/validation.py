@@ -74,3 +74,12 @@ def validate(problem: Problem) -> None:
         raise UsageError(f"the problem {problem.name!r} is not valid: {error}") from None
     except Exception as error:
         raise UsageError(f"the problem {problem.name!r} raised {one_line(error)}") from None
+
+
+def features_of(problem: Problem) -> set[str]:
+    """Which of `sources` (standing for sinks too) and `time` a subject must handle."""
+    u = np.full(problem.system.size, np.mean(problem.initial))
+    times = problem.final_time * np.random.default_rng(0).random(_SAMPLES)
+    terms = [np.concatenate([x.ravel() for x in _terms(problem, t, u).values()]) for t in times]
+    present = {"sources": not problem.system.conservative, "time": np.ptp(terms, axis=0).any()}
+    return {name for name, there in present.items() if there}

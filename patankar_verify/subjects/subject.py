@@ -93,7 +93,7 @@ def parse_precision(precision: str | float) -> float:
 
 def built_in(target: object) -> Scheme | None:
     """The reference scheme that a subject is, if it is one."""
-    if isinstance(target, str) and target.endswith(".py"):
+    if isinstance(target, str) and target.endswith(".py") and not target.startswith("exec:"):
         raise UsageError(f"name the function too, as in {target}:step")
     if isinstance(target, str) and ":" not in target:
         return get_scheme(target)

@@ -22,7 +22,7 @@ class Wrong(NamedTuple):
     claims: str
     step: object
     check: str
-    """A check that must fail. `conformance` means that the fault breaks no other claim."""
+    """A check that must fail. With `conformance`, the properties alone need not show it."""
 
 
 def explicit_third_stage(self, base, weighted, rho, y2):
@@ -39,6 +39,10 @@ def scaled_term(index, factor):
         return total
 
     return combine
+
+
+def unexchanged(self, production, source, sink):
+    return -production, -source, -sink
 
 
 def with_constant(name, value):
@@ -173,9 +177,10 @@ WRONG = {
         "mprk32", variant(MPRK32(), c=with_constant("c3", 1)), "order"
     ),
     "no exchange under a negative weight": Wrong(
-        "mpdec(3,eq)",
-        variant(MPDeC(3, "eq"), reversed_terms=lambda s, p, r, d: (-p, -r, -d)),
-        "positivity",
+        "mprk43(1,0.8)", variant(MPRK43(1, 0.8), reversed_terms=unexchanged), "positivity"
+    ),
+    "no exchange in an inner stage": Wrong(
+        "mpdec(3,eq)", variant(MPDeC(3, "eq"), reversed_terms=unexchanged), "conformance"
     ),
     "exponent alpha for 1/alpha": Wrong(
         "mprk22(0.75)", variant(MPRK22(0.75), c=with_constant("gamma", 0.75)), "order"
