@@ -13,6 +13,7 @@ from patankar_verify.numerics.exact import two_species_solution
 from patankar_verify.numerics.stepping import Cases, Stepper, repeat
 from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial
 from patankar_verify.oracles.wording import literal, no_state
+from patankar_verify.schemes.classical import Classical
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ _FINAL = _Aspect(
 def _converge(trial: Trial, aspect: _Aspect) -> Convergence:
     if aspect is _FIRST and trial.built_in and trial.exact:
         return vanishing.first_step_limit(trial.built_in)
-    return aspect.measure(trial.stepper, vanishing.epsilon(trial.roundoff))
+    small = vanishing.epsilon(trial.roundoff)
+    if aspect is _FINAL and isinstance(trial.built_in, Classical):
+        # A linear method has no transient to outlast.
+        return vanishing.final_time(trial.stepper, small, (2, 4, 8, 16, 32))
+    return aspect.measure(trial.stepper, small)
 
 
 def _no_worse_than_reference(trial: Trial, aspect: _Aspect, measured: Convergence) -> bool:

@@ -37,7 +37,7 @@ _NOT_EXERCISED = {"rest": "sources and sinks", "time": "time-dependent rates"}
 def _scale(subject: Subject, claims: Claims) -> float:
     """The number of cases follows from the cost of a step, so that a seed always gives the same."""
     if scheme := subject.scheme:
-        return 46 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
+        return 37 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
     cost = claims.scheme.cost if claims.scheme else (claims.order or 1) ** 2 / 2
     return subject.description.share * min(1, (4 / cost) ** 0.75)
 

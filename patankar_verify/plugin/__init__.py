@@ -1,5 +1,6 @@
 """The pytest plugin. Until `--scheme` is given, it costs a run no more than these options."""
 
+import sys
 from typing import Any
 
 import pytest
@@ -23,6 +24,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     if config.getoption("scheme") and not config.getoption("help"):
-        from patankar_verify.plugin.certification import start
-
+        # pytest would rewrite the asserts of all of Hypothesis and of us, which takes seconds.
+        finders = list(sys.meta_path)
+        sys.meta_path[:] = [finder for finder in finders if not hasattr(finder, "mark_rewrite")]
+        try:
+            from patankar_verify.plugin.certification import start
+        finally:
+            sys.meta_path[:] = [*finders, *(f for f in sys.meta_path if f not in finders)]
         start(config)
