@@ -24,7 +24,7 @@ def _follows_the_paper(trial: Trial, case: Cases, result: Floats) -> bool:
     if trial.reference is None or case.system.conservative:
         return False
     signed = trial.reference.variants[-1]
-    if signed.family == "butcher" or not signed.name.endswith("paper)"):
+    if not signed.name.endswith("paper)"):
         return False
     return bool(np.allclose(result, signed.assess(case).states[0], rtol=1e-2, atol=0))
 

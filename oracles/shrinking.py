@@ -44,6 +44,7 @@ def _smaller_systems(case: Cases, system: Network) -> Iterator[Cases]:
     yield _with(case, [f for f in fluxes if f.receiver is not None])
     yield _with(case, [replace(f, growth=0.0, damping=0.0) for f in fluxes])
     yield _with(case, [replace(f, saturation=0.0) for f in fluxes])
+    yield _with(case, [replace(f, reactants=f.reactants[: f.donor is not None]) for f in fluxes])
     # These two keep every flow, and so keep a steady state steady.
     flows = system.flux_values(FLOAT, case.t, case.u.T)[:, 0].tolist()
     linear = [

@@ -29,6 +29,7 @@ __all__ = [
 ]
 
 _Function = Callable[..., Any]
+_TERMS = ("production", "destruction", "source", "sink")
 
 
 def _arity(function: _Function, parameters: dict[str, Any], counts: dict[int, str]) -> int:
@@ -186,14 +187,11 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
     accepted = set(inspect.signature(solver).parameters)
 
     def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
-        def fun(s: float, y: Floats) -> Floats:
-            return system.rhs(start + s, y)
-
         def shifted(term: _Function) -> _Function:
-            return lambda s, y: term(start + s, y)
+            # The solver starts from zero, so that its own difference of the times is exactly dt.
+            return lambda s, y: term(t + s, y)
 
-        # From zero, so that the solver's own difference of the times is exactly dt.
-        start = t
+        fun = shifted(system.rhs)
         terms = {name: shifted(getattr(system, name)) for name in _TERMS}
         vars(fun).update(terms)
         offered = {
@@ -214,9 +212,6 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
         frozenset() if {"system", "source"} & accepted or "production" not in accepted else REST
     )
     return Implementation(adapted, Description("scipy.integrate.OdeSolver", without), solver)
-
-
-_TERMS = ("production", "destruction", "source", "sink")
 
 
 def load_step(subject: str) -> Step:

@@ -91,7 +91,10 @@ def solve(problem: Problem | str, scheme: object, times: ArrayLike) -> Floats:
     start = np.array([problem.initial], dtype=np.float64)
     steps = np.diff(times, prepend=0.0)[int(times[0] == 0) :, None]
     with Subject(scheme, precision=ROUNDOFF, in_process=True) as subject:
-        run = subject.march(problem.system, np.zeros(1), start, steps)
+        try:
+            run = subject.march(problem.system, np.zeros(1), start, steps)
+        except SubjectLostError as lost:
+            raise UsageError(f"{subject.name} {lost}") from None
     if run.faults:
         raise UsageError(f"{subject.name} {run.faults[0]}")
     return np.vstack([start, run.path[:, 0]])[-len(times) :]

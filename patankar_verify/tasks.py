@@ -62,18 +62,24 @@ def _in_folder(folder: str, function: Callable[..., Result], *task: Any) -> Resu
         return function(*task)
 
 
-def _on_cluster(
-    function: Callable[..., Result], tasks: _Arguments, address: str
-) -> Generator[tuple[int, Result], None, None]:
+def connect(address: str) -> Any:
+    """A client of the Dask scheduler at this address. Close it."""
     try:
         import distributed
     except ImportError:
         raise UsageError("--scheduler needs Dask: install the extra [cluster]") from None
     try:
-        client = distributed.Client(address, timeout=_CONNECTING_TIME, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECTING_TIME, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UsageError(f"cannot reach the scheduler {address}: {one_line(error, 120)}") from None
-    with client:
+
+
+def _on_cluster(
+    function: Callable[..., Result], tasks: _Arguments, address: str
+) -> Generator[tuple[int, Result], None, None]:
+    with connect(address) as client:
+        import distributed
+
         # Dask gives the tasks of a worker that dies to another.
         futures = {
             client.submit(_in_folder, os.getcwd(), function, *task, pure=False): i

@@ -79,8 +79,9 @@ def test_a_map_survives_a_worker_that_is_killed_midway(cluster):
 
 
 @pytest.mark.usefixtures("cluster")
-def test_a_bad_scheduler_address_is_a_usage_error(command):
+def test_a_bad_scheduler_address_is_a_usage_error(command, folder):
     assert refused(command("certify", "mpe", "--scheduler", "nonsense://"), "scheduler")
+    assert not (folder / "reports").exists()
 
 
 @pytest.mark.parametrize(("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGKILL, 2)])

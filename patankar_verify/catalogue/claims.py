@@ -52,7 +52,7 @@ class Claims:
     def text(self) -> str:
         """The properties as `--claims` takes them."""
         return ",".join(
-            name if value is True or value == "inf" else f"{name}={value}"
+            name if value is True or value == "inf" else f"{name}={value}".removesuffix(".0")
             for name, value in self.stated().items()
         )
 

@@ -84,6 +84,8 @@ class Session:
         self._long = request.long_job and built_in(request.subject) is not None
         self._engine = engine_name(self._long)
         claims, problems = parse_claims(request.claims_text), [*map(load_problem, request.problems)]
+        if len({problem.name for problem in problems}) < len(problems):
+            raise UsageError("two problems have the same name: give each its own with name=")
         self.subject = subject = Subject(
             request.subject,
             precision=request.precision,

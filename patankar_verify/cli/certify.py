@@ -86,7 +86,13 @@ def run(options: Namespace) -> int:
         raise UsageError("--in-process cannot be used with --jobs or --scheduler")
     shown = Path(report if os.path.isabs(report) else os.path.relpath(home / report))
     with contextlib.chdir(home):
-        requests = _requests(options, settings, jobs)
+        try:
+            requests = _requests(options, settings, jobs)
+        except UsageError as error:
+            raise error if options.subjects else UsageError(f"{file}: {error}") from None
+        if options.scheduler:
+            # A wrong address must show before any report is touched.
+            tasks.connect(options.scheduler).close()
         with ReportFolder(Path(report), requests) as folder:
             _run_all(requests, folder, jobs, options.scheduler)
     certificates = list(folder.certificates.values())

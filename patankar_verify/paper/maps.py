@@ -76,6 +76,11 @@ def tasks(resolution: int) -> list[Task]:
     return rows + [Task(member, (name,)) for name in members]
 
 
+def _bound(point: _Point) -> float:
+    """As in the paper: the first overshoot or wrong direction."""
+    return min(point["overshoot"] or _LIMIT, point["direction"] or _LIMIT)
+
+
 def _image(axes: Any, x: Any, y: Any, values: Any, orders: bool) -> None:
     import matplotlib
 
@@ -90,7 +95,7 @@ def _image(axes: Any, x: Any, y: Any, values: Any, orders: bool) -> None:
     steps = [0.1, 0.3, 1, 3, 10, _LIMIT]
     bar.set_ticks(
         [1, 2, 3] if orders else np.log10(steps),
-        labels=["1", "2", "3"] if orders else ["≤ 0.1", "0.3", "1", "3", "10", "none"],
+        labels=["≤ 1", "2", "3"] if orders else ["≤ 0.1", "0.3", "1", "3", "10", "none"],
     )
     axes.grid(False)
 
@@ -113,11 +118,13 @@ def _plane(s: Section, compute: Compute, family: str, resolution: int) -> None:
     grid = [compute(row, *arguments) for arguments in rows]
     alphas, betas = np.array(rows[0][1], dtype=float), np.array([r[2] for r in rows], dtype=float)
     shown: dict[str, Callable[[_Point], float]] = {
-        "the bound": lambda p: np.log10(p["overshoot"] or _LIMIT),
-        "the order at a final time as ε → 0": lambda p: p["order"],
+        "the bound": lambda p: np.log10(_bound(p)),
+        "the final-time order as ε → 0": lambda p: p["order"],
     }
     for what, value in shown.items():
-        caption = f"{family}: {what}. Inside the dashed line no coefficient is negative."
+        caption = (
+            f"{family}: {what}. Inside the dashes no coefficient is negative; white is singular."
+        )
         with s.plot(caption, "α", "β") as axes:
             values = [[value(p) if p else np.nan for p in points] for points in grid]
             _image(axes, alphas, betas, values, orders="order" in what)
@@ -139,7 +146,7 @@ def _plane(s: Section, compute: Compute, family: str, resolution: int) -> None:
             f"at {count} of {len(inside)} points",
             count == len(inside),
         )
-    lowest = min(p["overshoot"] or _LIMIT for p in points)
+    lowest = min(map(_bound, points))
     s.compare(f"{family}: lowest bound", "far below 1", f"{lowest:.2g}", lowest < 0.5)
 
 
@@ -195,7 +202,7 @@ def _along_the_curve(s: Section, compute: Compute, resolution: int) -> None:
             linestyle="",
         )
     beyond = [p for alpha, p in points.items() if alpha > 1]
-    lowest, orders = min(p["overshoot"] or _LIMIT for p in beyond), {p["order"] for p in beyond}
+    lowest, orders = min(map(_bound, beyond)), {p["order"] for p in beyond}
     s.compare(
         "along the curve, α > 1: bound", "particularly large", f"{lowest:.3g} or more", lowest > 2
     )

@@ -73,6 +73,9 @@ def _state(result: Any, shape: tuple[int, ...]) -> Any:
 def _fault(error: BaseException) -> str:
     if isinstance(error, ClientDiedError):
         raise error
+    if type(error).__name__ in ("BdbQuit", "Exit"):
+        # Leaving pdb, or pytest's version of it, must end the run and not only this call.
+        raise KeyboardInterrupt
     if isinstance(error, _NoStateError):
         return str(error)
     if isinstance(error, SystemExit):

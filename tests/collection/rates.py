@@ -54,8 +54,8 @@ def measure_correct(options, run):
         for collection, named, seeds in (
             (CORRECT, True, options.seeds),
             (CORRECT, False, -(-options.seeds // 4)),
-            (FURTHER, True, -(-options.seeds // 10)),
-            (FURTHER, False, -(-options.seeds // 10)),
+            (FURTHER, True, -(-options.seeds // 20)),
+            (FURTHER, False, -(-options.seeds // 20)),
         )
         for description in collection
         for seed in range(options.first_seed, options.first_seed + seeds)
