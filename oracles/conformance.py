@@ -12,7 +12,7 @@ from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import search
 from patankar_verify.oracles.supplies import any_systems
 from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, literal, shown
+from patankar_verify.oracles.wording import STEP, digits_for, literal, shown
 from patankar_verify.schemes.scheme import Scheme
 
 _FLOAT = np.finfo(np.float64)
@@ -48,7 +48,7 @@ def _describe(
 ) -> tuple[str, str]:
     scheme = _scheme(trial)
     expected = _expected(trial, scheme, case, True)
-    digits = int(np.clip(3 - np.log10(max(found, 1e-17)), 6, 17))
+    digits = digits_for(found)
     message = (
         f"the step gives {shown(result, digits)} and {scheme.name} gives "
         f"{shown(expected[0], digits)}, a relative difference of {found:.2g} "

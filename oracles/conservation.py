@@ -9,7 +9,7 @@ from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import search
 from patankar_verify.oracles.supplies import any_systems
 from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP
+from patankar_verify.oracles.wording import STEP, digits_for
 
 
 def mass_change(cases: Cases, states: Floats) -> Floats:
@@ -20,8 +20,9 @@ def mass_change(cases: Cases, states: Floats) -> Floats:
 def _describe(
     trial: Trial, case: Cases, result: Floats, found: float, allowed: float
 ) -> tuple[str, str]:
+    before, after = (f"{mass:.{digits_for(found)}g}" for mass in (case.mass[0], result.sum()))
     message = (
-        f"the total mass goes from {case.mass[0]:.9g} to {result.sum():.9g}, a relative change of "
+        f"the total mass goes from {before} to {after}, a relative change of "
         f"{found:.2g} where rounding explains {allowed:.2g}"
     )
     return message, f"{STEP}\nassert abs(result.sum() / u.sum() - 1) < {allowed:.3g}"

@@ -13,7 +13,7 @@ from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import search
 from patankar_verify.oracles.supplies import any_systems
 from patankar_verify.oracles.trial import CORE, MOST_SPECIES, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, literal, shown
+from patankar_verify.oracles.wording import STEP, digits_for, literal, shown
 
 
 class _Twin(NamedTuple):
@@ -88,8 +88,9 @@ def _describe(
     outcomes = dict(zip(_CHANGES, _differences(trial, case, result[None]), strict=True))
     broken = [name for name, (difference, _) in outcomes.items() if not difference[0] < allowed]
     name = "repeating the call" if "repeating the call" in broken or not broken else broken[0]
+    first, second = (shown(x, digits_for(found)) for x in (result, outcomes[name][1][0]))
     message = (
-        f"{name} turns the result {shown(result, 9)} into {shown(outcomes[name][1][0], 9)}, "
+        f"{name} turns the result {first} into {second}, "
         f"where rounding explains a relative {allowed:.2g}"
     )
     lines = [STEP]

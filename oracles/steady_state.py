@@ -13,7 +13,7 @@ from patankar_verify.oracles import supplies
 from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import Supply, search
 from patankar_verify.oracles.trial import CORE, HEAVIEST, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, shown
+from patankar_verify.oracles.wording import STEP, digits_for, shown
 
 _THREE = [0.5, 0.25, 0.25]
 _RAMP = {"growth": 2.0, "damping": 1.0}
@@ -41,8 +41,8 @@ def _describe(
     trial: Trial, case: Cases, result: Floats, found: float, allowed: float
 ) -> tuple[str, str]:
     message = (
-        f"the steady state moves to {shown(result, 9)}, a relative change of {found:.2g} "
-        f"where rounding explains {allowed:.2g}"
+        f"the steady state moves to {shown(result, digits_for(found))}, a relative change of "
+        f"{found:.2g} where rounding explains {allowed:.2g}"
     )
     return message, f"{STEP}\nassert abs(result / u - 1).max() < {allowed:.3g}"
 

@@ -1,5 +1,6 @@
 """Numbers and findings as text."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -12,6 +13,13 @@ STEP = "result = np.asarray(step(system, t, u.copy(), dt), dtype=float)"
 
 def shown(values: Iterable[float], digits: int = 6) -> str:
     return f"[{', '.join(f'{x:.{digits}g}' for x in values)}]"
+
+
+def digits_for(difference: float) -> int:
+    """Enough digits to show a relative difference of this size."""
+    return (
+        6 if not difference < 1e-3 else min(17, 3 - math.floor(math.log10(max(difference, 1e-17))))
+    )
 
 
 def literal(values: Floats) -> str:

@@ -156,13 +156,13 @@ def identify(
         if name in _SYSTEMS
     }
     results = {words: advance(stepper, cases).states for words, cases in probes.items()}
-    nearest: list[tuple[float, int, _Candidate]] = []
+    nearest: list[tuple[float, _Candidate]] = []
     partial: list[tuple[int, int, _Candidate, list[str]]] = []
     with np.errstate(all="ignore"):
         for scheme in _schemes(stepper, run.states, tolerance, near):
             for candidate in _readings(scheme):
                 distance = float(np.abs(_residual(candidate.scheme, _PROBE, run.states)).max())
-                nearest.append((distance, len(nearest), candidate))
+                nearest.append((distance, candidate))
                 if distance > tolerance:
                     continue
                 differing = [
@@ -179,6 +179,8 @@ def identify(
     if partial:
         *_, candidate, differing = min(partial)
         return Identity(None, f"behaves as {candidate}, but not {' or '.join(differing)}")
-    distance, _, candidate = min(nearest)
+    # A family with more parameters always fits a little better, and tells the reader less.
+    closest = min(distance for distance, _ in nearest)
+    distance, candidate = next(pair for pair in nearest if pair[0] <= 30 * closest)
     hint = f"; the nearest is {candidate}, off by {2 * distance:.1g}" if distance < 0.005 else ""
     return Identity(None, f"matches no catalogued scheme{hint}")
