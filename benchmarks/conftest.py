@@ -14,21 +14,22 @@ def beside(benchmark):
     """`beside(what, target, ours, baseline)` reports how many times as fast `ours` is."""
 
     def compare(what, target, ours, baseline, rounds=5, work=(1, 1)):
-        times = []
+        times, expected = [], baseline()
 
         def time_baseline():
             started = time.perf_counter()
-            times.append((baseline(), time.perf_counter() - started))
+            baseline()
+            times.append(time.perf_counter() - started)
 
         # In turns, so that a busy machine slows both.
         result = benchmark.pedantic(ours, setup=time_baseline, rounds=rounds, warmup_rounds=1)
-        mine, theirs = benchmark.stats["min"] / work[0], min(t for _, t in times) / work[1]
+        mine, theirs = benchmark.stats["min"] / work[0], min(times) / work[1]
         benchmark.extra_info["ratio"] = theirs / mine
         RATIOS.append(
             f"{what}: {theirs / mine:.3g} times as fast "
             f"({mine:.3g} s against {theirs:.3g} s); target {target}"
         )
-        return result, times[-1][0]
+        return result, expected
 
     return compare
 

@@ -6,15 +6,13 @@ import statistics
 import subprocess
 import sys
 import time
-import tracemalloc
 from pathlib import Path
 
+import numpy as np
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from patankar_verify import certify, strategies
-from patankar_verify.certification.request import request_for
-from patankar_verify.certification.session import Session
 
 STEP = runpy.run_path(Path(__file__).parents[1] / "examples" / "mprk22_numpy.py")["step"]
 EXAMPLES = 1000
@@ -30,11 +28,6 @@ def plain_hypothesis_test():
         assert abs(STEP(system, 0.0, u, dt).sum() / u.sum() - 1) < 1e-6
 
     conserves()
-
-
-def conservation(profile):
-    with Session(request_for("mprk22(1)", profile=profile)) as session:
-        return session.check("conservation")
 
 
 def test_cases_per_second(beside):
@@ -76,25 +69,23 @@ def test_overhead_on_a_third_party(benchmark, report):
 
 
 def test_ten_times_the_cases(benchmark, report):
-    def peak(profile):
-        tracemalloc.start()
-        conservation(profile)
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size
+    def run(profile):
+        code = (
+            "import resource, patankar_verify as pv;"
+            f"c = pv.certify('mprk22(1)', profile={profile!r}, seed=0);"
+            "usage = resource.getrusage(resource.RUSAGE_SELF);"
+            "print(c.cases, c.timings['seconds'], usage.ru_maxrss)"
+        )
+        # Through a shell, because a child's peak memory starts at that of its parent.
+        command = ["sh", "-c", '"$0" -c "$1"; true', sys.executable, code]
+        return np.array(subprocess.check_output(command).split(), dtype=float)
 
-    def seconds(profile):
-        started = time.perf_counter()
-        return certify("mprk22(1)", profile=profile, seed=0).cases, time.perf_counter() - started
-
-    seconds("quick")
-    few, many = seconds("standard"), benchmark.pedantic(seconds, ("nightly",), rounds=1)
+    cases, seconds, memory = benchmark.pedantic(run, ("nightly",), rounds=1) / run("standard")
     report(
-        f"{many[0] / few[0]:.1f} times the cases: {many[1] / few[1]:.1f} times the time, "
-        f"{peak('nightly') / peak('standard'):.2f} times the peak allocation; "
-        "target at most 10 and 1"
+        f"{cases:.1f} times the cases: {seconds:.1f} times the time, "
+        f"{memory:.2f} times the peak memory; target at most 10 and 1"
     )
-    assert many[0] > 9 * few[0]
+    assert cases > 9
 
 
 def test_an_unrelated_pytest_run(benchmark, report, tmp_path):

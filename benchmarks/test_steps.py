@@ -47,7 +47,7 @@ def test_batched_steps(beside, fortran, monkeypatch, n):
         1,
         lambda: scheme.step(system, 0.0, u, dt),
         theirs,
-        rounds=20,
+        rounds=50,
     )
     np.testing.assert_allclose(ours, expected, rtol=1e-9)
 
