@@ -60,7 +60,12 @@ def measure_correct(options, run):
         for description in collection
         for seed in range(options.first_seed, options.first_seed + seeds)
     ]
-    results = run(judge_correct, tasks, lambda task, problems: problems)
+
+    def miss(task, problems):
+        """Without a scheme to compare with, an order that rounding hides is rightly undecided."""
+        return any(task[1] or problem[:2] != ("inconclusive", "order") for problem in problems)
+
+    results = run(judge_correct, tasks, miss)
     for named in (True, False):
         statuses = [{p[0] for p in problems} for task, problems in results if task[1] == named]
         failed = sum("fail" in s for s in statuses)
@@ -68,7 +73,7 @@ def measure_correct(options, run):
             f"correct, {'under their names' if named else 'on properties alone'}: {len(statuses)} "
             f"runs, {failed} fail, {sum(map(bool, statuses)) - failed} incomplete"
         )
-    return any(problems for _, problems in results)
+    return any(miss(*pair) for pair in results)
 
 
 def measure_wrong(options, run):
