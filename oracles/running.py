@@ -1,5 +1,6 @@
 """Running one oracle: earlier failures, the search, shrinking and the status."""
 
+import gc
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -135,6 +136,8 @@ def _outcome(
         for number in rounds:
             if outcome.finding or repeated:
                 break
+            # Hypothesis leaves the examples of a round in reference cycles.
+            gc.collect()
             outcome = oracle.explore(replace(trial, round=number), tally)
     except SubjectLostError as lost:
         finding = lost_on(lost)

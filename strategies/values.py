@@ -1,6 +1,7 @@
 """Strategies for states and steps."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from patankar_verify.numerics.arithmetic import Floats
 DIGITS = (1, 2, 5, 3, 7, 1.3, 9.1)
 
 
+# Composite strategies ask at every draw, and Hypothesis would keep each copy in its cache.
+@lru_cache(maxsize=64, typed=True)
 def round_numbers(low: float, high: float) -> st.SearchStrategy[float]:
     """Numbers of few digits, spread evenly over the decades. They shrink towards 1.
 
