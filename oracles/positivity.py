@@ -1,12 +1,14 @@
 """A positive state gives a positive, finite state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems
+from patankar_verify.oracles.supplies import any_systems, igniting_cases
 from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
 from patankar_verify.oracles.wording import STEP, shown
 
@@ -49,6 +51,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     claimed = trial.claims.positive
     domain = trial.domain if claimed else CORE
     supply, cases = any_systems(trial, domain, rest=True), trial.count(8000 if claimed else 2000)
+    igniting = igniting_cases(trial.random("ignition"), min(cases // 16, 1000))
+    supply = replace(supply, extra=[*supply.extra, igniting])
     finding = search(
         trial, POSITIVE, supply, tally, name="positivity", cases=cases, claimed=claimed
     )

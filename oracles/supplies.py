@@ -14,7 +14,7 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.oracles.searching import Supply
-from patankar_verify.oracles.trial import CORE, HEAVIEST, LIGHTEST, Domain, Trial
+from patankar_verify.oracles.trial import CORE, HEAVIEST, LIGHTEST, MOST_SPECIES, Domain, Trial
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem
 from patankar_verify.strategies.batches import sample_states, sample_steps
@@ -64,6 +64,19 @@ def timed_cases(
     ramp = max(f.damping for f in system.fluxes)
     times = random.choice([0.0, 0.5, 3.0], count) / ramp if ramp else np.zeros(count)
     return Cases(system, times, np.broadcast_to(u, (count, system.size)).copy(), steps)
+
+
+def igniting_cases(random: np.random.Generator, count: int) -> Cases:
+    """Steps within which one rate after another grows by decades.
+
+    In a ring where each species catalyses its own production, a scarce one is far slower than L.
+    So this takes the longest steps. A late rate then outweighs the early ones even under a small
+    negative weight.
+    """
+    ring = [flux(i - 1 if i else MOST_SPECIES - 1, i, 1.0, i) for i in range(MOST_SPECIES)]
+    system, u = Network(MOST_SPECIES, ring), 10 ** random.uniform(-6, 0, (count, MOST_SPECIES))
+    steps = CORE.largest * random.uniform(0.1, 1, count) / system.loss_rate(1.0)
+    return Cases.of(system, 0.0, u / u.sum(axis=1, keepdims=True), steps)
 
 
 @lru_cache(maxsize=16)

@@ -33,6 +33,12 @@ def test_a_wrong_implementation_fails_the_check_that_its_fault_breaks(fault):
     assert rates.first_failure(step, claims, checks=[check]) == check
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_negative_inner_weight_shows_without_the_name_of_the_scheme(seed):
+    claims, step, _ = WRONG["no exchange in an inner stage"]
+    assert rates.first_failure(step, rates.properties(claims), seed, ["positivity"])
+
+
 def test_a_mutant_fails(mutant):
     changes, breaks = mutants.truth(*mutant)
     step, name = mutants.mutant(*mutant), mutant[0]

@@ -180,7 +180,7 @@ WRONG = {
         "mprk43(1,0.8)", variant(MPRK43(1, 0.8), reversed_terms=unexchanged), "positivity"
     ),
     "no exchange in an inner stage": Wrong(
-        "mpdec(3,eq)", variant(MPDeC(3, "eq"), reversed_terms=unexchanged), "conformance"
+        "mpdec(3,eq)", variant(MPDeC(3, "eq"), reversed_terms=unexchanged), "positivity"
     ),
     "exponent alpha for 1/alpha": Wrong(
         "mprk22(0.75)", variant(MPRK22(0.75), c=with_constant("gamma", 0.75)), "order"
