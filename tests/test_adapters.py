@@ -85,6 +85,7 @@ class Solver(OdeSolver):
     [
         (lambda P, y, dt: y, "production_step"),
         (lambda P, y, dt, alpha=1: y, "production_step"),
+        (lambda P, y, dt, tau=1: y, "production_step"),
         (lambda prod_dest, rest, times, u0: u0, "trajectory"),
         (lambda P, sinks, t, y, dt: y, "diagonal_sources"),
         (lambda P, D, t, y, dt: y, "diagonal_sinks"),
@@ -94,6 +95,14 @@ class Solver(OdeSolver):
 def test_a_wrong_signature_names_the_adapter_that_fits(function, adapter):
     with pytest.raises(UsageError, match=f"adapters.{adapter}"):
         certify(function)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda system, t, h, dt: h, lambda system, tau, u, h: u, lambda model, now, y, k: y],
+)
+def test_the_parameters_of_a_step_may_have_other_names(function):
+    assert run_check(function, "conservation").status == "pass"
 
 
 def test_an_adapter_refuses_a_function_that_it_cannot_call():

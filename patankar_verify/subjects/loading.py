@@ -19,6 +19,7 @@ from patankar_verify.subjects.implementation import Implementation
 
 _LIBRARY = re.compile(r"\.(so(\.\d+)*|dylib|dll)$")
 _STEP_NAMES = {"dt", "h", "tau", "deltat", "delta_t", "step", "timestep", "time_step"}
+_DESTRUCTION_NAMES = {"sink", "sinks", "d", "destruction", "dest"}
 _TIME_NAMES = {"times", "tspan", "t_span", "ts", "tt", "t_eval", "time_grid"}
 
 
@@ -85,11 +86,13 @@ def _fitting_adapter(function: Any) -> str | None:
         binds = True
     except TypeError:
         binds = False
-    if binds and positions[:1] == [3] and not {"sink", "sinks", "d", "destruction"} & {names[1]}:
+    # After a time comes the state, even under a step's name, such as h for a water depth.
+    fourth = 3 in positions and (2 not in positions or names[1] in ("t", "time"))
+    if binds and fourth and names[1] not in _DESTRUCTION_NAMES:
         return None
     if _TIME_NAMES & set(names):
         return "trajectory"
-    if len(names) > 3 and names[1] in ("sink", "sinks", "d", "destruction", "dest"):
+    if len(names) > 3 and names[1] in _DESTRUCTION_NAMES:
         return "diagonal_sources" if names[1].startswith("sink") else "diagonal_sinks"
     if positions[:1] == [2] or (not binds and len(names) == 3):
         return "production_step"
