@@ -1,6 +1,7 @@
 """The subject's step equals that of the scheme it claims to be."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems
+from patankar_verify.oracles.supplies import any_systems, continued_cases
 from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
 from patankar_verify.oracles.wording import STEP, digits_for, literal, shown
 from patankar_verify.schemes.scheme import Scheme
@@ -84,6 +85,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     supply = any_systems(trial, trial.domain if itself else CORE, rest=True)
     if itself:
         supply = replace(supply, corners=[c for c in supply.corners if c[0].size <= 4])
+    else:
+        supply = replace(supply, extra=chain(supply.extra, continued_cases(trial)))
     cases = trial.count(1000 if itself else 8000)
     finding = search(trial, CONFORMING, supply, tally, name="conformance", cases=cases)
     if not finding:

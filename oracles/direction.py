@@ -3,8 +3,8 @@
 from patankar_verify.oracles.two_species import oracle
 
 
-def _wording(i: int, start: float, result: float, steady: float) -> str:
-    return f"u[{i}] goes from {start:.9g} to {result:.9g}, away from its steady value {steady:.9g},"
+def _wording(i: int, start: str, result: str, steady: str) -> str:
+    return f"u[{i}] goes from {start} to {result}, away from its steady value {steady},"
 
 
 ORACLE = oracle("direction", _wording, "move away from the steady state")

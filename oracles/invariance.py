@@ -11,7 +11,7 @@ from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems
+from patankar_verify.oracles.supplies import any_systems, continued_cases
 from patankar_verify.oracles.trial import CORE, MOST_SPECIES, Oracle, Outcome, Tally, Trial
 from patankar_verify.oracles.wording import STEP, digits_for, literal, shown
 
@@ -69,7 +69,8 @@ def _differences(trial: Trial, cases: Cases, states: Floats) -> list[tuple[Float
     scale, found = np.maximum(scale, 1e-290), []
     for change in _CHANGES.values():
         twin = change(cases, cases.system)
-        again = trial.step(twin.cases).states[:, twin.columns] / twin.factor
+        # From last to first, so that no case follows the one that it followed before.
+        again = trial.step(twin.cases[::-1]).states[::-1, twin.columns] / twin.factor
         with np.errstate(all="ignore"):
             found.append(
                 (np.ascontiguousarray((np.abs(again - states) / scale).T).max(axis=0), again)
@@ -114,6 +115,7 @@ INVARIANT = Property(_defect, 128, _describe)
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     supply = any_systems(trial, CORE, rest=True, problems=False)
+    supply = replace(supply, extra=continued_cases(trial))
     # Each case takes six calls.
     light, cases = replace(trial, scale=trial.scale / 4), min(trial.count(800), 10_000)
     if finding := search(light, INVARIANT, supply, tally, name="invariance", cases=cases):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from patankar_verify import strategies
 from patankar_verify.analysis import order as analysis
+from patankar_verify.analysis.continuation import SLOPE_TOLERANCE, RunOrder, run_order
 from patankar_verify.analysis.panel import panel
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.numerics.network import Network
@@ -76,6 +77,36 @@ def _finding(trial: Trial, case: Cases, order: analysis.Order) -> Finding:
     return Finding(shown, message, "\n".join(lines), result, float(found), claimed)
 
 
+def _run_finding(trial: Trial, case: Cases, run: RunOrder) -> Finding:
+    claimed, (coarse, fine) = trial.claims.order, run.counts
+    assert claimed is not None
+    message = (
+        f"a step depends on the one before it, and the order over a whole run is {run.order} "
+        f"and not {claimed}"
+    )
+    lines = [
+        "def error(count):",
+        f"    y, now, h = u.copy(), t, {run.span!r} / count",
+        "    for _ in range(count):",
+        "        y, now = np.array(step(system, now, y, h), dtype=float), now + h",
+        f"    return abs(y / {literal(run.exact)} - 1).max()",
+        "",
+        f"assert np.log2(error({coarse}) / error({fine})) > {claimed - SLOPE_TOLERANCE!r}",
+    ]
+    shown = replace(case, dt=np.array([run.span / coarse]))
+    result = trial.step(shown).states[0]
+    return Finding(shown, message, "\n".join(lines), result, float(run.order), claimed)
+
+
+def _over_a_run(trial: Trial, case: Cases, reading: _Reading) -> _Reading:
+    """The reading of one step, unless a whole run does worse."""
+    run, claimed = run_order(trial.stepper, case), trial.claims.order or 0
+    if run is None or run.order >= max(reading.order.at_least, claimed):
+        return reading
+    finding = _run_finding(trial, case, run) if run.order < claimed else None
+    return _Reading(replace(reading.order, at_least=run.order, exactly=True), finding)
+
+
 def _read(trial: Trial, case: Cases) -> _Reading:
     expected, scheme = trial.claims.order or 4, trial.built_in
     if scheme and not scheme.coefficient_error:
@@ -94,7 +125,7 @@ def _read(trial: Trial, case: Cases) -> _Reading:
         reading = _Reading(order, matches=undecided and _matches_reference(trial, samples))
     if reading.order.exactly and reading.order.at_least < (trial.claims.order or 0):
         return replace(reading, finding=_finding(trial, case, reading.order))
-    return reading
+    return reading if scheme else _over_a_run(trial, case, reading)
 
 
 def _isolated(orders: dict[str, int], cases: dict[str, Cases]) -> tuple[str, str] | None:
@@ -132,7 +163,7 @@ def _drawn(trial: Trial, tally: Tally) -> Finding | None:
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    cases, claimed = panel(trial.without), trial.claims.order
+    cases, claimed = panel(trial.without, extremes=not trial.built_in), trial.claims.order
     readings = {name: _read(trial, case) for name, case in cases.items()}
     tally.cases += sum(reading.order.calls for reading in readings.values())
     orders = {name: reading.order.at_least for name, reading in readings.items()}

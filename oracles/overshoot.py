@@ -3,8 +3,8 @@
 from patankar_verify.oracles.two_species import oracle
 
 
-def _wording(i: int, start: float, result: float, steady: float) -> str:
-    return f"u[{i}] goes from {start:.9g} to {result:.9g}, past its steady value {steady:.9g},"
+def _wording(i: int, start: str, result: str, steady: str) -> str:
+    return f"u[{i}] goes from {start} to {result}, past its steady value {steady},"
 
 
 ORACLE = oracle("overshoot", _wording, "overshoot the steady state")

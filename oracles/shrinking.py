@@ -42,7 +42,8 @@ def _smaller_systems(case: Cases, system: Network) -> Iterator[Cases]:
         yield replace(case, system=system.relabelled(labels, n - 1), u=np.delete(case.u, gone, 1))
     yield _with(case, [f for f in fluxes if f.donor is not None])
     yield _with(case, [f for f in fluxes if f.receiver is not None])
-    yield _with(case, [replace(f, growth=0.0, damping=0.0) for f in fluxes])
+    yield _with(case, [replace(f, growth=0.0, damping=0.0, start=1.0) for f in fluxes])
+    yield _with(case, [replace(f, start=1.0) for f in fluxes])
     yield _with(case, [replace(f, saturation=0.0) for f in fluxes])
     yield _with(case, [replace(f, reactants=f.reactants[: f.donor is not None]) for f in fluxes])
     # These two keep every flow, and so keep a steady state steady.

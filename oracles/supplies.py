@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import permutations
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 
 from patankar_verify import strategies
-from patankar_verify.analysis.panel import PANEL
+from patankar_verify.analysis.panel import EXTREMES, PANEL, panel
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
@@ -22,8 +21,8 @@ from patankar_verify.strategies.batches import sample_states, sample_steps
 MASSES = st.sampled_from([1.0, 10.0, 0.1, 1e3, 1e-3, HEAVIEST, LIGHTEST])
 TIME_UNITS = st.sampled_from([1.0, 1e3, 1e-3])
 
-_DENSE = Network(8, [flux(i, j, 1 + (3 * i + 5 * j) % 7) for i, j in permutations(range(8), 2)])
 _STIFF = Network(4, [flux(0, 1, 1.0), flux(1, 2, 1e-4), flux(2, 3, 1e-8), flux(2, 0, 0.5)])
+_ONSET = {"growth": 1.0, "damping": 1.0, "start": 0.0}
 _CONSERVATIVE: list[tuple[Any, float]] = [
     (two_species(0.5, 0.5), 1.0),
     (two_species(0.8, 0.2), 1.0),
@@ -33,16 +32,23 @@ _CONSERVATIVE: list[tuple[Any, float]] = [
     (Network(2, [flux(0, 1, 1.0, 1), flux(1, 0, 0.1)]), 1.0),
     (PANEL["linear"].system, 1.0),
     (_STIFF, 1.0),
-    (_DENSE, 1.0),
+    (EXTREMES["eight species, all linked"].system, 1.0),
     (PANEL["mass action"].system, LIGHTEST),
     (PROBLEMS["robertson"].system, 1.0),
     (PROBLEMS["algal_bloom"].system, 10.0),
     (PANEL["time-dependent"].system, 1.0),
+    (Network(2, [flux(0, 1, 1.0, **_ONSET)]), 1.0),
 ]
 _OPEN: list[tuple[Any, float]] = [
     (PANEL[name].system, 1.0)
     for name in ("sources", "sinks", "one species", "time-dependent sources and sinks")
-] + [(Network(1, [flux(None, 0, 1.0, growth=30.0, damping=1.0), flux(0, None, 0.1, 0)]), 1.0)]
+] + [
+    (Network(1, [flux(None, 0, 1.0, growth=30.0, damping=1.0), flux(0, None, 0.1, 0)]), 1.0),
+    (
+        Network(2, [flux(0, 1, 1.0), flux(None, 0, 1.0, **_ONSET), flux(1, None, 1.0, **_ONSET)]),
+        1.0,
+    ),
+]
 
 
 def time_dependence(trial: Trial) -> bool | None:
@@ -77,6 +83,19 @@ def igniting_cases(random: np.random.Generator, count: int) -> Cases:
     system, u = Network(MOST_SPECIES, ring), 10 ** random.uniform(-6, 0, (count, MOST_SPECIES))
     steps = CORE.largest * random.uniform(0.1, 1, count) / system.loss_rate(1.0)
     return Cases.of(system, 0.0, u / u.sum(axis=1, keepdims=True), steps)
+
+
+def continued_cases(trial: Trial) -> Iterator[Cases]:
+    """Pairs of steps, of which the second starts from the subject's own result of the first.
+
+    Only such a call finds what a subject has kept for the next step of a run.
+    """
+    for case in panel(trial.without).values():
+        first = Cases.of(case.system, case.t, case.u, [1.0, 0.25])
+        t = np.stack([first.t, first.t + first.dt], axis=1).ravel()
+        u = np.stack([first.u, trial.step(first).states], axis=1).reshape(len(t), -1)
+        pairs = Cases(case.system, t, u, first.dt.repeat(2))
+        yield pairs[np.array([trial.admits(pairs[row]) for row in range(len(pairs))])]
 
 
 @lru_cache(maxsize=16)

@@ -17,10 +17,10 @@ from patankar_verify.oracles import supplies
 from patankar_verify.oracles.judging import Property, examiner
 from patankar_verify.oracles.searching import Supply, search
 from patankar_verify.oracles.trial import Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP
+from patankar_verify.oracles.wording import STEP, digits_for
 from patankar_verify.strategies.batches import sample_steps
 
-Wording = Callable[[int, float, float, float], str]
+Wording = Callable[[int, str, str, str], str]
 """The message, from a component's number and its start, result and steady value."""
 
 _JUST_BELOW = 1 - 1e-9
@@ -90,10 +90,8 @@ def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
     ) -> tuple[str, str]:
         i = int(np.argmax(oscillation.excursions(kind, case, result[None])[0]))
         start, steady = case.u[0], oscillation.steady_states(case)[0]
-        message = (
-            f"{wording(i, start[i], result[i], steady[i])} at Δt·(a+b) = "
-            f"{witness_record(case)['dt']:.6g}"
-        )
+        values = (f"{x[i]:.{max(9, digits_for(found))}g}" for x in (start, result, steady))
+        message = f"{wording(i, *values)} at Δt·(a+b) = {witness_record(case)['dt']:.6g}"
         if (bound := claim(trial)) is not None:
             message += f", below the claimed bound of {bound:g}" if bound < math.inf else ""
         wall, side = (steady, 1) if kind == "overshoot" else (start, -1)

@@ -18,7 +18,20 @@ STRUCTURES = ("sparse", "dense", "reducible")
 
 _RATES = {False: round_numbers(0.1, 2), True: round_numbers(1e-8, 2)}
 _SATURATIONS = round_numbers(0.5, 100)
-_RAMPS = st.sampled_from([(0.0, 0.0), (2.0, 1.0), (0.0, 1.0), (5.0, 0.5), (0.1, 3.0), (30.0, 10.0)])
+_Ramp = tuple[float, float, float]
+"""The growth, damping and start of a flux."""
+_FLAT, _RISING = (0.0, 0.0, 1.0), (2.0, 1.0, 1.0)
+_RAMPS = st.sampled_from(
+    [
+        _FLAT,
+        _RISING,
+        (0.0, 1.0, 1.0),
+        (5.0, 0.5, 1.0),
+        (0.1, 3.0, 1.0),
+        (30.0, 10.0, 1.0),
+        (2.0, 1.0, 0.0),
+    ]
+)
 _Edge = tuple[int | None, int | None]
 
 
@@ -66,8 +79,8 @@ def _shaped(draw: st.DrawFn, edge: _Edge, rate: float, size: int, kinetics: str)
     return flux(*edge, rate, *others)
 
 
-def _ramped(fluxes: list[Flux], ramp: tuple[float, float]) -> list[Flux]:
-    return [replace(f, growth=ramp[0], damping=ramp[1]) for f in fluxes]
+def _ramped(fluxes: list[Flux], ramp: _Ramp) -> list[Flux]:
+    return [replace(f, growth=ramp[0], damping=ramp[1], start=ramp[2]) for f in fluxes]
 
 
 @st.composite
@@ -89,7 +102,7 @@ def _networks(
     fluxes = [_shaped(draw, edge, draw(rates), size, kinetics) for edge in edges]
     if draw(_flag(timed)):
         ramps = [draw(_RAMPS) for _ in fluxes[:4]]
-        ramps[0] = ramps[0] if any(ramps[0]) else (2.0, 1.0)
+        ramps[0] = _RISING if ramps[0] == _FLAT else ramps[0]
         fluxes = [_ramped([f], ramps[i % 4])[0] for i, f in enumerate(fluxes)]
     return Network(size, fluxes)
 
@@ -107,7 +120,7 @@ def conservative_systems(
 
     `kinetics`: any of `linear`, `mass_action` (up to third order) and `saturating`.
     `structure`: any of `sparse` and `dense`, which connect all species, and `reducible`.
-    `time_dependent`: rates that move smoothly from one level to another. None draws both.
+    `time_dependent`: rates that move smoothly from one level, or zero, to another. None draws both.
     `stiff`: rates that span eight decades instead of one. None draws both.
     """
     return _networks(
@@ -184,8 +197,8 @@ def steady_systems(
                 for f in shapes
             ]
             slowest = min(math.prod(u[list(f.reactants)]) for f in shapes)
-            ramp = draw(_RAMPS) if timed else (0.0, 0.0)
-            ramp = (2.0, 1.0) if timed and not fluxes and not any(ramp) else ramp
+            ramp = draw(_RAMPS) if timed else _FLAT
+            ramp = _RISING if timed and not fluxes and ramp == _FLAT else ramp
             fluxes += _ramped(carrying(shapes, draw(_RATES[False]) * slowest, u), ramp)
         return Network(size, fluxes), u
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import RK45
 
-from patankar_verify import adapters, certify, get_scheme
+from patankar_verify import adapters, certify, get_scheme, measure
 from patankar_verify.numerics.network import Network
 from tests.collection.formulas import MPE, MPRK22, PE, SIRK2, MPDeC, variant
-from tests.collection.wrong import WRONG, StaleWeights, heun
+from tests.collection.wrong import WRONG, KeptRates, StaleWeights, heun
 from tests.conftest import run_check, run_checks
 
 MPRK = MPRK22()
@@ -146,6 +146,45 @@ def test_left_over_state_is_recorded_with_the_call_before():
     assert check.counterexample["before"] is not None
     with pytest.raises(AssertionError):
         run_stand_alone(check, StaleWeights())
+
+
+@pytest.mark.parametrize("id", ["conformance", "invariance"])
+def test_a_step_that_continues_a_run_is_held_to_the_same(id):
+    check = run_check(KeptRates("c2"), id, claims="mprk22(1)")
+    assert check.counterexample["before"] is not None
+    with pytest.raises(AssertionError):
+        run_stand_alone(check, KeptRates("c2"))
+    run_stand_alone(check, MPRK)
+
+
+def test_a_subject_with_a_memory_has_the_order_of_its_runs():
+    assert run_check(KeptRates("c2"), "order", claims="order=2").status == "pass"
+    check = run_check(KeptRates("c1"), "order", claims="order=1")
+    assert "over a whole run is 0 and not 1" in check.counterexample["message"]
+    with pytest.raises(AssertionError):
+        run_stand_alone(check, KeptRates("c1"))
+    run_stand_alone(check, MPRK)
+    assert measure(KeptRates("c1"), without="rest,time").order == 0
+
+
+def test_float32_is_suggested_only_where_the_results_scatter():
+    def single_solve(self, matrix, right):
+        return np.linalg.solve(matrix.astype(np.float32).astype(float), right)
+
+    def leaking(system, t, u, dt):
+        return MPRK(system, t, u, dt) * (1 - 1e-7)
+
+    for step, suggested in ((variant(MPRK, linear_solve=single_solve), True), (leaking, False)):
+        notes = run_check(step, "conservation").counterexample["notes"]
+        assert any("--precision float32" in note for note in notes) == suggested
+
+
+@pytest.mark.parametrize("error", [1e-10, 1e-7])
+def test_a_constant_with_too_few_digits_is_suspected(error):
+    def step(system, t, u, dt):
+        return MPRK(system, t, u, dt * (1 + error))
+
+    assert "too few digits" in run_check(step, "conformance", claims="mprk22(1)").summary
 
 
 def test_ill_conditioned_cases_are_set_aside_and_counted():

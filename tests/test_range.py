@@ -48,11 +48,11 @@ def test_every_component_is_accurate_to_its_own_size(name, data):
     smallest = data.draw(st.sampled_from([1e-6, 1e-40, 1e-300]))
     u = data.draw(strategies.states(system.size, smallest=smallest))
     dt = data.draw(strategies.step_sizes(max_value=1e12)) / system.loss_rate()
-    scheme = get_scheme(name)
-    found = scheme.step(system, 0.5, u, dt)
+    scheme, t = get_scheme(name), data.draw(st.sampled_from([0.5, 0.0]))
+    found = scheme.step(system, t, u, dt)
     assert np.all((found > 0) & np.isfinite(found))
     # Rounding an exponent near 6 changes a power of 1e300 by 6·690·r = 5e-13.
-    exact = scheme.precise_states(Cases.of(system, 0.5, u, dt))[0]
+    exact = scheme.precise_states(Cases.of(system, t, u, dt))[0]
     np.testing.assert_allclose(found, exact, rtol=2e-12, atol=1e-307)
 
 

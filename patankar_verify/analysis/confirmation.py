@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats, Mask
-from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.stepping import Cases, Stepper, advance
 
 _ROUNDS = (1, 3, 28)
 """Repeats, in groups, so that noise is mostly dropped after the first."""
@@ -34,3 +34,17 @@ def persists(
             same_states = np.abs(moved - states[rows]) <= _AGREEMENT * np.abs(states[rows])
         alive[rows[~(same_defect & same_states.all(axis=1))]] = False
     return alive
+
+
+def noise(stepper: Stepper, case: Cases) -> float:
+    """The relative rounding error that results near one case show, whether they are right or not.
+
+    Fourth differences remove all that is smooth, and magnify independent errors by √70.
+    """
+    factors = 1 + 1.2345e-5 * np.arange(12)
+    nearby = Cases.of(case.system, case.t * factors, case.u * factors[:, None], case.dt * factors)
+    states = advance(stepper, nearby).states
+    with np.errstate(all="ignore"):
+        return float(
+            np.median(np.abs(np.diff(states / states[0], 4, axis=0)), axis=0).max() / 70**0.5
+        )

@@ -1,5 +1,7 @@
 """Small, generic systems on which orders are measured, from the plainest to the richest."""
 
+from itertools import permutations
+
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
 
@@ -8,6 +10,7 @@ _EXCHANGE = [flux(0, 1, 0.9), flux(1, 0, 0.3)]
 _CYCLE = [flux(0, 1, 0.9), flux(1, 2, 0.4), flux(2, 0, 0.7), flux(1, 0, 0.2)]
 _REACTIONS = [flux(0, 1, 1.8, 1), flux(1, 2, 0.9, 1), flux(2, 0, 0.5), flux(0, 2, 1.2, 0, 2)]
 _CHAIN = [flux(i, (i + 1) % 6, rate) for i, rate in enumerate((0.9, 0.3, 0.7, 0.4, 1.0, 0.2))]
+_ALL_PAIRS = [flux(i, j, 1 + (3 * i + 5 * j) % 7) for i, j in permutations(range(8), 2)]
 _SATURATING = [
     flux(0, 1, 4.0, 1, saturation=3.0),
     flux(1, 2, 0.8, saturation=2.0),
@@ -44,10 +47,23 @@ PANEL: dict[str, Cases] = {
 }
 
 
-def panel(without: frozenset[str] = frozenset()) -> dict[str, Cases]:
+def _in_time_unit(case: Cases, unit: float) -> Cases:
+    assert isinstance(case.system, Network)
+    return Cases.of(case.system.rescaled(time=unit), case.t * unit, case.u, 1.0)
+
+
+EXTREMES: dict[str, Cases] = {
+    "eight species, all linked": _case(Network(8, _ALL_PAIRS), [0.1, 0.15] * 4),
+    "fast rates": _in_time_unit(PANEL["mass action"], 1e-7),
+    "slow rates at a late time": _in_time_unit(PANEL["time-dependent"], 1e7),
+}
+"""A scheme's formulas treat these like the others, but code may have limits of its own."""
+
+
+def panel(without: frozenset[str] = frozenset(), *, extremes: bool = False) -> dict[str, Cases]:
     """The systems that have none of these features."""
     return {
         name: case
-        for name, case in PANEL.items()
+        for name, case in (PANEL | EXTREMES if extremes else PANEL).items()
         if isinstance(case.system, Network) and not case.system.features & without
     }

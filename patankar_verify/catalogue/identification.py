@@ -33,6 +33,7 @@ _SYSTEMS = {
     "sources": "with sources",
     "sinks": "with sinks",
 }
+_FEW_DIGITS = ", as if a constant or an intermediate result had too few digits"
 _AXIS = np.array([0.15, 0.3, 0.45, 0.55, 0.62, 0.72, 0.85, 1.05, 1.4, 2.1, 4, 9])
 
 
@@ -174,6 +175,8 @@ def identify(
                     name = None if candidate.misprints else candidate.scheme.name
                     plain = candidate.scheme is near
                     where = " on ordinary states and steps" if plain else ""
+                    if plain and distance > max(tolerance / 100, 1000 * stepper.roundoff):
+                        where = f" to within {2 * distance:.1g}{_FEW_DIGITS}"
                     return Identity(name, f"behaves as {candidate}{where}")
                 partial.append((len(differing), len(partial), candidate, differing))
     if partial:
@@ -183,4 +186,5 @@ def identify(
     closest = min(distance for distance, _ in nearest)
     distance, candidate = next(pair for pair in nearest if pair[0] <= 30 * closest)
     hint = f"; the nearest is {candidate}, off by {2 * distance:.1g}" if distance < 0.005 else ""
+    hint += _FEW_DIGITS * (distance < 1e-6)
     return Identity(None, f"matches no catalogued scheme{hint}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from patankar_verify.analysis.confirmation import noise
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
@@ -116,6 +117,17 @@ def _advice(triggers: Sequence[str]) -> str | None:
     return None
 
 
+def _like_float32(trial: Trial, finding: Finding) -> bool:
+    """Whether the defect has the size of float32's rounding, and the results scatter as much."""
+    found, allowed = finding.found, finding.allowed
+    if trial.built_in or not (found and allowed and allowed < 1e-9 < found < 1e-5):
+        return False
+    try:
+        return noise(trial.stepper, finding.case) > max(found / 1000, allowed)
+    except SubjectLostError:
+        return False
+
+
 def record(check: str, result: Result, trial: Trial, address: str | None) -> dict[str, Any]:
     finding = result.outcome.finding
     assert finding is not None
@@ -132,8 +144,7 @@ def record(check: str, result: Result, trial: Trial, address: str | None) -> dic
         )
     if not trial.built_in and (advice := _advice(result.triggers)):
         notes.append(advice)
-    single = finding.found and finding.allowed and finding.allowed < 1e-9 < finding.found < 1e-5
-    if single and not trial.built_in:
+    if _like_float32(trial, finding):
         notes.append("if part of the subject computes in float32, pass --precision float32")
     system = finding.case.system
     return {

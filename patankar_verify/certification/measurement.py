@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.analysis import bounds, stability, vanishing
+from patankar_verify.analysis.continuation import run_order
 from patankar_verify.analysis.order import measure_order
 from patankar_verify.analysis.oscillation import KINDS, Kind
 from patankar_verify.analysis.panel import panel
@@ -108,7 +109,11 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
     scheme, without = subject.scheme, without | subject.description.without
     stepper: Stepper = scheme or subject
     expected = nominal_order(scheme) if scheme else _HIGHEST_VISIBLE_ORDER
-    orders = {name: measure_order(stepper, case, expected) for name, case in panel(without).items()}
+    cases = panel(without, extremes=not scheme)
+    orders = {name: measure_order(stepper, case, expected) for name, case in cases.items()}
+    for name, case in cases.items() if not scheme else ():
+        if (run := run_order(stepper, case)) and run.order < orders[name].at_least:
+            orders[name] = replace(orders[name], at_least=run.order, exactly=True)
     order = min(found.at_least for found in orders.values())
 
     small, exact = vanishing.epsilon(subject.roundoff), scheme and scheme.subtraction_free

@@ -25,6 +25,7 @@ class _FluxSeries:
         self.dot = arithmetic.context.fdot
         self.rate, self.saturation = number(flux.rate), number(flux.saturation)
         self.growth, self.damping, self.t = number(flux.growth), number(flux.damping), t
+        self.start, self.ramped = number(flux.start), flux.timed
         self.factors = [state[i] for i in flux.reactants]
         self.products: list[list[Any]] = [[] for _ in self.factors[1:]]
         self.saturated: list[Any] = []
@@ -42,8 +43,8 @@ class _FluxSeries:
             known = self.dot(self.saturated, donor[:0:-1])
             value = (value - self.saturation * known) / (1 + self.saturation * donor[0])
         self.saturated.append(value)
-        if self.growth != self.damping:
-            value = value * (1 + self.growth * self.t)
+        if self.ramped:
+            value = value * (self.start + self.growth * self.t)
             if k:
                 value += self.growth * self.saturated[k - 1] - self.damping * self.timed[k - 1]
             value /= 1 + self.damping * self.t

@@ -16,8 +16,9 @@ from patankar_verify.numerics.system import System
 
 @dataclass(frozen=True)
 class Flux:
-    """`rate · Π u[reactants] / (1 + saturation·u[donor]) · (1 + growth·|t|) / (1 + damping·|t|)`.
+    """`rate · Π u[reactants] / (1 + saturation·u[donor]) · ramp(t)`.
 
+    The ramp is `(start + growth·|t|) / (1 + damping·|t|)`, so with `start=0` the flux switches on.
     A source has no donor and a sink no receiver. The donor is the first of the reactants.
     """
 
@@ -28,10 +29,15 @@ class Flux:
     saturation: float = 0.0
     growth: float = 0.0
     damping: float = 0.0
+    start: float = 1.0
 
     @property
     def timed(self) -> bool:
-        return self.growth != self.damping
+        return self.growth != self.damping or self.start != 1
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return self.rate, self.saturation, self.growth, self.damping, self.start
 
     @property
     def nonlinear(self) -> bool:
@@ -44,7 +50,8 @@ class Flux:
             text += f" / (u[{self.donor}] * {float(self.saturation)!r} + 1)"
         if self.timed:
             rise, fall = (
-                f"(abs(t) * {float(x)!r} + 1)" if x else "1" for x in (self.growth, self.damping)
+                f"(abs(t) * {float(slope)!r} + {level:.17g})" if slope else f"{level:.17g}"
+                for slope, level in ((self.growth, self.start), (self.damping, 1))
             )
             text += f" * ({rise} / {fall})"
         return text
@@ -62,7 +69,7 @@ class Table(NamedTuple):
     donors: Indices
     reactants: Indices
     parameters: Array
-    """Rows: rate, saturation, growth, damping."""
+    """Rows: rate, saturation, growth, damping, start."""
     saturating: bool
     timed: bool
 
@@ -135,7 +142,7 @@ class Network(System):
     def _loss_polynomials(self) -> Floats:
         polynomials = np.zeros((self.size + 1, 5))
         for f in self.fluxes:
-            peak = max(1, f.growth / f.damping) if f.damping else 1
+            peak = max(f.start, f.growth / f.damping) if f.damping else 1
             polynomials[self.size if f.donor is None else f.donor, len(f.reactants)] += (
                 f.rate * peak
             )
@@ -178,12 +185,12 @@ class Network(System):
         n = self.size
         depth = max((len(f.reactants) for f in fluxes), default=0) or 1
         padded = [[*f.reactants, *[n] * depth][:depth] for f in fluxes]
-        parameters = [(f.rate, f.saturation, f.growth, f.damping) for f in fluxes]
+        parameters = [f.parameters for f in fluxes]
         return Table(
             np.array([n if f.receiver is None else f.receiver for f in fluxes], dtype=np.intp),
             np.array([n if f.donor is None else f.donor for f in fluxes], dtype=np.intp),
             np.array(padded, dtype=np.intp).reshape(-1, depth).T.copy(),
-            np.array(parameters, dtype=object).reshape(-1, 4).T.copy(),
+            np.array(parameters, dtype=object).reshape(-1, 5).T.copy(),
             any(f.saturation for f in fluxes),
             any(f.timed for f in fluxes),
         )
@@ -276,7 +283,7 @@ def _values(table: Table, parameters: Array, t: Array, extended: Array) -> Array
         values = values / (extended[table.donors] * parameters[1] + 1)
     if table.timed:
         age = abs(t)
-        values = values * ((parameters[2] * age + 1) / (parameters[3] * age + 1))
+        values = values * ((parameters[2] * age + parameters[4]) / (parameters[3] * age + 1))
     return values
 
 

@@ -130,6 +130,46 @@ def capped_step(system, t, u, dt):
     return MPRK22()(system, t, u, min(dt, 1e3 / loss) if loss else dt)
 
 
+class FirstPattern(MPRK22):
+    """Finds the entries that are not zero once per step, and so misses a rate that switches on."""
+
+    def combine(self, weighted):
+        pattern = weighted[0][1]
+        return [x * (k > 0) for x, k in zip(super().combine(weighted), pattern, strict=True)]
+
+
+def idle_at_rest(system, t, u, dt):
+    return MPRK22()(system, t, u, dt) if system.rhs(t, u).any() else u
+
+
+class KeptRates(MPRK22):
+    """Starts a step that continues a run from the rates of an earlier stage, the last or first."""
+
+    kept = result = None
+
+    def __init__(self, stage):
+        super().__init__()
+        self.kept_stage = stage
+
+    def terms(self, name, abscissa, y):
+        continues = name == "c1" and np.array_equal(y, self.result)
+        terms = self.kept if continues else super().terms(name, abscissa, y)
+        self.kept = terms if name == self.kept_stage else self.kept
+        return terms
+
+    def formula(self, u):
+        self.result = super().formula(u)
+        return self.result.copy()
+
+
+def skips_short_steps(system, t, u, dt):
+    return u if dt < 1e-8 else MPRK22()(system, t, u, dt)
+
+
+def time_of_day(system, t, u, dt):
+    return MPRK22()(system, t % 86400, u, dt)
+
+
 def rounded_result(system, t, u, dt):
     return np.array([float(f"{x:.9e}") for x in MPRK22()(system, t, u, dt)])
 
@@ -209,5 +249,11 @@ WRONG = {
     "a matrix from the call before": Wrong("mprk22(1)", DirtyBuffer(), "conservation"),
     "another parameter": Wrong("mprk22(1)", MPRK22(0.75), "overshoot"),
     "a capped step": Wrong("mprk22(1)", capped_step, "conformance"),
+    "the pattern of the first stage": Wrong("mprk22(1)", FirstPattern(), "conformance"),
+    "no step while nothing flows": Wrong("mprk22(1)", idle_at_rest, "conformance"),
+    "the last rates of the step before": Wrong("mprk22(1)", KeptRates("c2"), "conformance"),
+    "the first rates of the run": Wrong("mprk22(1)", KeptRates("c1"), "order"),
+    "no step below 1e-8": Wrong("mprk22(1)", skips_short_steps, "order"),
+    "the time of day for the time": Wrong("mprk22(1)", time_of_day, "order"),
     "ten digits": Wrong("mprk22(1)", rounded_result, "conservation"),
 }
