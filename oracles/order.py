@@ -121,8 +121,10 @@ def _read(trial: Trial, case: Cases) -> _Reading:
             return _Reading(nothing, no_state(culprit, run.faults.get(0), run.states[0]))
         rounding = trial.reference.coefficient_rounding(trial.roundoff) if trial.reference else 0
         order = analysis.sampled_order(samples, trial.roundoff, rounding)
-        undecided = order.at_least < expected and not order.exactly
-        reading = _Reading(order, matches=undecided and _matches_reference(trial, samples))
+        # Results that are the claimed scheme's have its order, whatever a fit reads into them.
+        doubtful = order.at_least < expected and not (scheme and order.exactly)
+        matches = doubtful and _matches_reference(trial, samples)
+        reading = _Reading(replace(order, exactly=order.exactly and not matches), matches=matches)
     if reading.order.exactly and reading.order.at_least < (trial.claims.order or 0):
         return replace(reading, finding=_finding(trial, case, reading.order))
     return reading if scheme else _over_a_run(trial, case, reading)

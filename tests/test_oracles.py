@@ -7,7 +7,11 @@ import pytest
 from scipy.integrate import RK45
 
 from patankar_verify import adapters, certify, get_scheme, measure
-from patankar_verify.numerics.network import Network
+from patankar_verify.analysis.order import sample, sampled_order
+from patankar_verify.analysis.panel import EXTREMES, PANEL
+from patankar_verify.catalogue.parsing import parse_claims
+from patankar_verify.numerics.network import Network, two_species
+from patankar_verify.numerics.stepping import Cases
 from tests.collection.formulas import MPE, MPRK22, PE, SIRK2, MPDeC, variant
 from tests.collection.wrong import WRONG, KeptRates, StaleWeights, heun
 from tests.conftest import run_check, run_checks
@@ -119,6 +123,20 @@ def test_an_order_that_rounding_hides_needs_a_scheme_to_compare_with():
     named = run_check(step, "order", claims="mpdec(14,gl)", **options)
     assert named.status == "pass"
     assert "rounding floor" in named.summary
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "roundoff"),
+    [
+        ("mprkso22(0.3,2)", PANEL["sources"], 6e-8),
+        ("mprkso43", EXTREMES["eight species, all linked"], 5e-9),
+        ("mprk22(5)", Cases.of(two_species(1.0, 1.0), 0.0, [0.503, 0.497], 1.0), 6e-8),
+    ],
+)
+def test_what_a_fit_leaves_out_is_not_taken_for_a_lower_power(name, case, roundoff):
+    scheme, order = get_scheme(name), parse_claims(name).order
+    found = sampled_order(sample(scheme, case, order), roundoff)
+    assert found.at_least >= order or not found.exactly
 
 
 def test_a_built_in_shows_order_16_in_high_precision():

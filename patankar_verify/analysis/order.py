@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev, polynomial
 
-from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats, precise
+from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats, Mask, precise
 from patankar_verify.numerics.exact import taylor_coefficients
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, PreciseStepper, Stepper, advance
@@ -133,9 +133,25 @@ def _powers(samples: Samples, noise: Floats, bias: float, degree: int) -> tuple[
     estimate = estimate[:, :degree]
     scatter = np.maximum(noise, 8 * (residual @ samples.errors).std(axis=1))[:, None]
     rounding = np.linalg.norm(weights[:degree], axis=1)[:, None] * scatter
-    truncation = 2 * (np.abs(estimate - lower) + np.abs(estimate - higher))
+    # Near a singularity the fits converge slowly, and all further degrees add several times this.
+    truncation = 3 * (np.abs(estimate - lower) + np.abs(estimate - higher))
     units = (samples.steps[:, -1:] ** np.arange(degree))[:, :, None]
     return estimate / units, (rounding + truncation) / units + bias * samples.cases.u[0]
+
+
+def _lasting(samples: Samples, noise: Floats, degree: int, power: int, value: Floats) -> Mask:
+    """Where the estimate of a power is found again in the three next narrower windows.
+
+    An error can follow a lower power over wide windows before it turns to its own. The noise is
+    mostly the observed one here, since that of a subject is far below what it is allowed.
+    """
+    weights, residual = _fit(degree)
+    scatter = np.maximum(noise / 8, 6 * (residual @ samples.errors).std(axis=1))
+    rounding = np.linalg.norm(weights[power]) * scatter / samples.steps[:, -1:] ** power
+    lasting = np.ones(value.shape, dtype=bool)
+    for k in (1, 2, 3):
+        lasting[:-k] &= np.abs(value[k:] - value[:-k]) < np.abs(value[:-k]) / 3 + rounding[k:]
+    return lasting
 
 
 def _evidence(samples: Samples, window: int, weights: Floats, component: int) -> Evidence:
@@ -159,6 +175,8 @@ def _from_fits(samples: Samples, noise: Floats, bias: float) -> tuple[int, Evide
             # What truncation leaves behind changes from window to window, and better fits lack it.
             clear = (np.abs(value) > doubt) & (np.abs(value) < 2 * ceiling)
             seen = clear[1:] & clear[:-1] & (np.abs(value[1:] - value[:-1]) < np.abs(value[1:]) / 4)
+            if seen.any():
+                seen &= _lasting(samples, noise, degree, power, value)[1:]
             if seen.any():
                 strength = np.where(seen, np.abs(value[1:]) / doubt[1:], 0)
                 window, component = np.unravel_index(np.argmax(strength), strength.shape)
