@@ -25,12 +25,12 @@ def _prepared(program: Program, system: Network, width: int) -> tuple[Any, ...]:
             [edges.setdefault(edge, len(edges)), shared, len(f.reactants), *f.reactants, *padding]
         )
     fluxes = np.array(rows, dtype=np.uint32).reshape(-1, 3 + depth)
-    parameters = np.array([f.parameters for f in system.fluxes], float)
+    parameters = np.array([(*f.parameters, f.timed) for f in system.fluxes], float)
     layout = tables(program, n, tuple(edges))
     # Ones, because the last slot of each state stands for the outside world.
     memory = np.ones((layout.slots + kernel.SCRATCH + n + 1) * width + _ALIGNMENT // 8)
     memory = memory[-memory.ctypes.data % _ALIGNMENT // 8 :]
-    return memory, (0,) * width, layout, fluxes, parameters.reshape(-1, 5)
+    return memory, (0,) * width, layout, fluxes, parameters.reshape(-1, 6)
 
 
 def _plain(*arrays: Floats) -> list[Floats]:

@@ -42,7 +42,7 @@ def _rates(m: Any, w: Any, s: Any, fluxes: Any, parameters: Any, k: Any) -> None
         if parameters[f, 1] != 0:
             donor = load(m, state + fluxes[f, 3], w)
             value = div(value, add(mul(donor, spread(parameters[f, 1], w)), one))
-        if parameters[f, 2] != parameters[f, 3] or parameters[f, 4] != 1:
+        if parameters[f, 5] != 0:
             age = greatest(t, mul(t, spread(-1.0, w)))
             rise = add(mul(spread(parameters[f, 2], w), age), spread(parameters[f, 4], w))
             value = mul(value, div(rise, add(mul(spread(parameters[f, 3], w), age), one)))
