@@ -104,7 +104,7 @@ def _over_a_run(trial: Trial, case: Cases, reading: _Reading) -> _Reading:
     if run is None or run.order >= max(reading.order.at_least, claimed):
         return reading
     finding = _run_finding(trial, case, run) if run.order < claimed else None
-    return _Reading(replace(reading.order, at_least=run.order, exactly=True), finding)
+    return _Reading(run.replacing(reading.order), finding)
 
 
 def _read(trial: Trial, case: Cases) -> _Reading:
@@ -122,6 +122,7 @@ def _read(trial: Trial, case: Cases) -> _Reading:
         rounding = trial.reference.coefficient_rounding(trial.roundoff) if trial.reference else 0
         order = analysis.sampled_order(samples, trial.roundoff, rounding)
         # Results that are the claimed scheme's have its order, whatever a fit reads into them.
+        # A built-in cannot vouch for itself in this way against a power that was seen.
         doubtful = order.at_least < expected and not (scheme and order.exactly)
         matches = doubtful and _matches_reference(trial, samples)
         reading = _Reading(replace(order, exactly=order.exactly and not matches), matches=matches)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from patankar_verify.analysis.order import time_scale
+from patankar_verify.analysis.order import Order, time_scale
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.stepping import Cases, Stepper, advance, repeat
@@ -31,14 +31,18 @@ class RunOrder:
     def order(self) -> int:
         return max(0, int(self.slope + SLOPE_TOLERANCE))
 
+    def replacing(self, of_one_step: Order) -> Order:
+        """The reading of one step, with this order in place of its own."""
+        return replace(of_one_step, at_least=self.order, exactly=True)
 
-def _run(stepper: Stepper, case: Cases, count: int) -> Floats:
-    return repeat(stepper, replace(case, dt=np.array([time_scale(case) / count])), count).path[:, 0]
+
+def _run(stepper: Stepper, case: Cases, span: float, count: int) -> Floats:
+    return repeat(stepper, replace(case, dt=np.array([span / count])), count).path[:, 0]
 
 
-def _remembers(stepper: Stepper, case: Cases) -> bool:
+def _remembers(stepper: Stepper, case: Cases, span: float) -> bool:
     """Whether the steps of a run come out differently when they are taken from last to first."""
-    path, dt = _run(stepper, case, _PROBE_STEPS), time_scale(case) / _PROBE_STEPS
+    path, dt = _run(stepper, case, span, _PROBE_STEPS), span / _PROBE_STEPS
     if not (path > 0).all():
         return False
     times = np.cumsum([case.t[0], *[dt] * (_PROBE_STEPS - 1)])
@@ -49,11 +53,11 @@ def _remembers(stepper: Stepper, case: Cases) -> bool:
 
 def run_order(stepper: Stepper, case: Cases) -> RunOrder | None:
     """None if the stepper remembers nothing, or if its errors are too small to show a slope."""
-    if not _remembers(stepper, case):
-        return None
     span = time_scale(case)
+    if not _remembers(stepper, case, span):
+        return None
     exact = reference_solution(case.system, case.u[0], case.t[0] + np.array([0, span]))[-1]
-    ends = np.array([_run(stepper, case, count)[-1] for count in _COUNTS.tolist()])
+    ends = np.array([_run(stepper, case, span, count)[-1] for count in _COUNTS.tolist()])
     errors = np.abs(ends / exact - 1).max(axis=1)
     # Rounding adds up over the steps, and a slope needs errors well above it.
     clear = errors > 10 * np.maximum(_COUNTS * stepper.roundoff, _REFERENCE_ERROR)

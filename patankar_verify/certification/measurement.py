@@ -109,11 +109,11 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
     scheme, without = subject.scheme, without | subject.description.without
     stepper: Stepper = scheme or subject
     expected = nominal_order(scheme) if scheme else _HIGHEST_VISIBLE_ORDER
-    cases = panel(without, extremes=not scheme)
-    orders = {name: measure_order(stepper, case, expected) for name, case in cases.items()}
-    for name, case in cases.items() if not scheme else ():
-        if (run := run_order(stepper, case)) and run.order < orders[name].at_least:
-            orders[name] = replace(orders[name], at_least=run.order, exactly=True)
+    orders = {}
+    for name, case in panel(without, extremes=not scheme).items():
+        step = measure_order(stepper, case, expected)
+        run = None if scheme else run_order(stepper, case)
+        orders[name] = run.replacing(step) if run and run.order < step.at_least else step
     order = min(found.at_least for found in orders.values())
 
     small, exact = vanishing.epsilon(subject.roundoff), scheme and scheme.subtraction_free
