@@ -9,12 +9,13 @@ from patankar_verify.catalogue.identification import identify
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
-from patankar_verify.oracles.judging import Property, examiner
-from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems, continued_cases
-from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, digits_for, literal, shown
 from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Oracle
+from patankar_verify.trials.sampling import any_systems, continued_cases
+from patankar_verify.trials.searching import search
+from patankar_verify.trials.trial import CORE, Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, digits_for, literal, shown
 
 _FLOAT = np.finfo(np.float64)
 
@@ -24,7 +25,7 @@ def _scheme(trial: Trial) -> Scheme:
     return trial.claims.scheme or trial.reference
 
 
-def _expected(trial: Trial, scheme: Scheme, cases: Cases, precise: bool) -> Floats:
+def _expected(trial: Trial, scheme: Scheme, cases: Cases, *, precise: bool) -> Floats:
     """A user's functions need not work in mpmath, so their system stays in float64."""
     if (precise or scheme is trial.built_in) and isinstance(cases.system, Network):
         return np.minimum(scheme.precise_states(cases), _FLOAT.max)
@@ -40,7 +41,9 @@ def _deviation(trial: Trial, cases: Cases, states: Floats, precise: bool = False
     """The largest relative difference of a component, from the nearer of the two sign rules."""
     scheme = _scheme(trial)
     variants = (scheme,) if cases.system.conservative or trial.built_in else scheme.variants
-    distances = [_distance(v, cases, states, _expected(trial, v, cases, precise)) for v in variants]
+    distances = [
+        _distance(v, cases, states, _expected(trial, v, cases, precise=precise)) for v in variants
+    ]
     return np.fmin.reduce(distances)
 
 
@@ -48,7 +51,7 @@ def _describe(
     trial: Trial, case: Cases, result: Floats, found: float, allowed: float
 ) -> tuple[str, str]:
     scheme = _scheme(trial)
-    expected = _expected(trial, scheme, case, True)
+    expected = _expected(trial, scheme, case, precise=True)
     digits = digits_for(found)
     message = (
         f"the step gives {shown(result, digits)} and {scheme.name} gives "
@@ -68,9 +71,9 @@ def _describe(
 # As for a steady state. The float64 engine screens the cases, being far more accurate than that,
 # and high precision decides each failure.
 CONFORMING = Property(
-    _deviation,
-    64,
-    _describe,
+    defect=_deviation,
+    roundings=64,
+    describe=_describe,
     precise_defect=lambda trial, case, states: _deviation(trial, case, states, precise=True),
 )
 
@@ -81,14 +84,14 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     scheme = _scheme(trial)
     if itself := scheme is trial.built_in:
         # mpmath is slow, and the engine's own accuracy is all that is in question.
-        trial = replace(trial, scale=min(trial.scale / 500, 1), problems=())
-    supply = any_systems(trial, trial.domain if itself else CORE, rest=True)
+        trial = replace(trial, effort=min(trial.effort / 500, 1), problems=())
+    source = any_systems(trial, trial.domain if itself else CORE, rest=True)
     if itself:
-        supply = replace(supply, corners=[c for c in supply.corners if c[0].size <= 4])
+        source = replace(source, corners=[c for c in source.corners if c[0].size <= 4])
     else:
-        supply = replace(supply, extra=chain(supply.extra, continued_cases(trial)))
+        source = replace(source, extra=chain(source.extra, continued_cases(trial)))
     cases = trial.count(1000 if itself else 8000)
-    finding = search(trial, CONFORMING, supply, tally, name="conformance", cases=cases)
+    finding = search(trial, CONFORMING, source, tally, name="conformance", cases=cases)
     if not finding:
         against = "its own steps in high precision" if itself else scheme.name
         return Outcome(f"agrees with {against}; largest relative difference {tally.worst:.2g}")
@@ -103,5 +106,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
 
 
 ORACLE = Oracle(
-    "conformance", lambda trial: trial.claims.scheme is not None, _explore, examiner(CONFORMING)
+    title="The step equals that of the claimed scheme.",
+    claimed_if=lambda trial: trial.claims.scheme,
+    explore=_explore,
+    examine=examiner(CONFORMING),
 )

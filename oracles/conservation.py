@@ -5,11 +5,12 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles.judging import Property, examiner
-from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems
-from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, digits_for
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.sampling import any_systems
+from patankar_verify.trials.searching import search
+from patankar_verify.trials.trial import CORE, Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, digits_for
 
 
 def mass_change(cases: Cases, states: Floats) -> Floats:
@@ -31,7 +32,10 @@ def _describe(
 # Directed searches over plain solves found mass errors up to 6·r·κ. The two sums of eight terms
 # and the rounding of the result add up to 15·r.
 CONSERVATIVE = Property(
-    lambda trial, cases, states: np.abs(mass_change(cases, states)), 32, _describe, False
+    defect=lambda trial, cases, states: np.abs(mass_change(cases, states)),
+    roundings=32,
+    describe=_describe,
+    componentwise=False,
 )
 
 
@@ -45,15 +49,15 @@ def _amounts(trial: Trial) -> tuple[float, float]:
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    claimed = trial.claims.conservative
-    supply = any_systems(trial, trial.domain if claimed else CORE, rest=False)
+    claimed = trial.claims.get("conservative")
+    source = any_systems(trial, trial.domain if claimed else CORE, rest=False)
     cases = trial.count(8000 if claimed else 1000)
     finding = search(
-        trial, CONSERVATIVE, supply, tally, name="conservation", cases=cases, claimed=claimed
+        trial, CONSERVATIVE, source, tally, name="conservation", cases=cases, claimed=claimed
     )
     if not finding:
         return Outcome(f"largest relative change of mass {max(tally.worst, 0):.2g}")
-    if claimed or finding.broken:
+    if claimed or finding.no_state:
         return Outcome(finding.message, finding)
     loss, gain = _amounts(trial)
     amounts = f"loses up to {100 * loss:.2g}% or gains up to {100 * gain:.2g}% of the mass"
@@ -67,9 +71,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
 
 
 ORACLE = Oracle(
-    "conservation",
-    lambda trial: trial.claims.conservative,
-    _explore,
-    examiner(CONSERVATIVE),
-    lambda trial, case: trial.admits(case) and case.system.conservative,
+    title="The total mass is kept on conservative systems.",
+    claims=[Claim(name="conservative")],
+    explore=_explore,
+    examine=examiner(CONSERVATIVE),
+    admits=lambda trial, case: trial.admits(case) and case.system.conservative,
 )

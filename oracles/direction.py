@@ -1,10 +1,13 @@
 """Two species move towards their steady state, for any step below the claimed bound."""
 
-from patankar_verify.oracles.two_species import oracle
+from patankar_verify.trials.step_bounds import bound_oracle
 
-
-def _wording(i: int, start: str, result: str, steady: str) -> str:
-    return f"u[{i}] goes from {start} to {result}, away from its steady value {steady},"
-
-
-ORACLE = oracle("direction", _wording, "move away from the steady state")
+ORACLE = bound_oracle(
+    "direction",
+    title="Two species move towards their steady state.",
+    words="right direction",
+    verb="move away from the steady state",
+    where="away from",
+    # As for a steady state, whose own rounding this measure shares.
+    roundings=64,
+)

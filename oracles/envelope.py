@@ -1,5 +1,6 @@
 """How far beyond the core domain the subject stays positive, conservative and free of overshoot."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from patankar_verify.numerics.arithmetic import Floats, Mask
 from patankar_verify.numerics.network import Network, two_species
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.oracles.conservation import mass_change
-from patankar_verify.oracles.trial import CORE, Finding, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, shown
 from patankar_verify.strategies.batches import sample_states
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.trial import CORE, Domain, Finding, Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, shown
 
 SMALLEST = (1e-3, 1e-6, 1e-12, 1e-20, 1e-30, 1e-50, 1e-100, 1e-200, 1e-300)
 LARGEST = (1.0, 1e2, 1e4, 1e6, 1e8, 1e10, 1e12)
@@ -77,14 +79,14 @@ def _extent(grid: Mask) -> dict[str, float | None]:
 
 
 def _claimed_properties(trial: Trial) -> list[str]:
-    return [name for name in ("positive", "conservative") if getattr(trial.claims, name)]
+    return [name for name in ("positive", "conservative") if trial.claims.get(name)]
 
 
 def _admits(trial: Trial, case: Cases) -> bool:
     system, slack = case.system, 1 + 1e-9
-    if not (trial.claims.envelope and isinstance(system, Network) and system.conservative):
+    if not (trial.claims.get("envelope") and isinstance(system, Network) and system.conservative):
         return False
-    smallest, largest = trial.claims.envelope
+    smallest, largest = astuple(trial.claims.get("envelope"))
     stiffness = case.dt[0] * system.loss_rate(case.mass[0]) if system.fluxes else np.inf
     return bool(case.u.min() * slack >= smallest * case.mass[0] and stiffness <= largest * slack)
 
@@ -105,12 +107,12 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
 
 
 def _claimed_part(trial: Trial, tally: Tally) -> Finding | None:
-    assert trial.claims.envelope is not None
-    (smallest, largest), random = trial.claims.envelope, trial.random("claimed envelope")
+    smallest, largest = astuple(trial.claims.get("envelope"))
+    random = trial.random("claimed envelope")
     steps = np.array([*(x for x in LARGEST if x < largest), largest])
     for depth in (*(x for x in SMALLEST if x > smallest), smallest):
         for system in _SYSTEMS:
-            cases = _row(system, depth, steps, random, min(trial.count(12, 4), 200))
+            cases = _row(system, depth, steps, random, min(trial.count(12, least=4), 200))
             holds = _holds(trial, cases, trial.step(cases).states)
             tally.cases += len(cases)
             for name in _claimed_properties(trial):
@@ -121,7 +123,7 @@ def _claimed_part(trial: Trial, tally: Tally) -> Finding | None:
 
 
 def _measure(trial: Trial, tally: Tally) -> dict[str, Any]:
-    random, count = trial.random("envelope"), int(np.clip(4 * trial.scale, 2, 16))
+    random, count = trial.random("envelope"), int(np.clip(4 * trial.effort, 2, 16))
     grids = {
         name: np.zeros((len(SMALLEST), len(LARGEST)), dtype=bool)
         for name in ("positive", "conservative")
@@ -155,24 +157,31 @@ def _measure(trial: Trial, tally: Tally) -> dict[str, Any]:
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    finding = _claimed_part(trial, tally) if trial.claims.envelope else None
+    finding = _claimed_part(trial, tally) if trial.claims.get("envelope") else None
     details, parts = _measure(trial, tally), []
     for name in ("positive", "conservative"):
         smallest, largest = details[name]["smallest"], details[name]["largest"]
         parts.append(f"{name} to {smallest:g} and Δt·L {largest:g}" if smallest else f"not {name}")
     summary = "; ".join([*parts, f"on an exact zero it {details['exact_zero']}"])
     weakness = f"beyond the core domain it {details['crashes'][0]}" if details["crashes"] else None
-    decided = not trial.claims.envelope or bool(_claimed_properties(trial))
+    decided = not trial.claims.get("envelope") or bool(_claimed_properties(trial))
     if not decided:
         summary = "an envelope needs positive or conservative to be claimed too"
-    return Outcome(finding.message if finding else summary, finding, details, decided, weakness)
+    summary = finding.message if finding else summary
+    return Outcome(summary, finding, details, decided=decided, weakness=weakness)
 
 
+def _read(text: str) -> Domain | None:
+    smallest, largest = map(float, text.split(":"))
+    return Domain(smallest, largest) if 1e-300 <= smallest < 1 <= largest <= 1e12 else None
+
+
+_NEEDS = "a component from 1e-300 and a step up to 1e12, as in envelope=1e-30:1e6"
 ORACLE = Oracle(
-    "envelope",
-    lambda trial: trial.claims.envelope is not None,
-    _explore,
-    _examine,
-    _admits,
+    title="How far beyond the core domain the properties reach.",
+    claims=[Claim(name="envelope", words="envelope {}", read=_read, needs=_NEEDS)],
+    explore=_explore,
+    examine=_examine,
+    admits=_admits,
     samples=False,
 )

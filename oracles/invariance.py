@@ -9,11 +9,12 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles.judging import Property, examiner
-from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems, continued_cases
-from patankar_verify.oracles.trial import CORE, MOST_SPECIES, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, digits_for, literal, shown
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.sampling import any_systems, continued_cases
+from patankar_verify.trials.searching import search
+from patankar_verify.trials.trial import CORE, MOST_SPECIES, Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, digits_for, literal, shown
 
 
 class _Twin(NamedTuple):
@@ -110,27 +111,24 @@ def _describe(
 
 
 # Two results, each with the error that a steady state is allowed.
-INVARIANT = Property(_defect, 128, _describe)
+INVARIANT = Property(defect=_defect, roundings=128, describe=_describe)
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    supply = any_systems(trial, CORE, rest=True, problems=False)
-    supply = replace(supply, extra=continued_cases(trial))
+    source = any_systems(trial, CORE, rest=True, problems=False)
+    source = replace(source, extra=continued_cases(trial))
     # Each case takes six calls.
-    light, cases = replace(trial, scale=trial.scale / 4), min(trial.count(800), 10_000)
-    if finding := search(light, INVARIANT, supply, tally, name="invariance", cases=cases):
-        return Outcome(
-            finding.message,
-            finding,
-            weakness=finding.message.partition(" turns")[0] + " changes the result",
-        )
+    light, cases = replace(trial, effort=trial.effort / 4), min(trial.count(800), 10_000)
+    if finding := search(light, INVARIANT, source, tally, name="invariance", cases=cases):
+        weakness = finding.message.partition(" turns")[0] + " changes the result"
+        return Outcome(finding.message, finding, weakness=weakness)
     return Outcome(f"five changes of the problem move the result by {tally.worst:.2g} at most")
 
 
 ORACLE = Oracle(
-    "invariance",
-    lambda trial: trial.claims.invariance,
-    _explore,
-    examiner(INVARIANT),
-    lambda trial, case: trial.admits(case) and isinstance(case.system, Network),
+    title="Relabelling, other units, an inert species and a repeated call change nothing.",
+    claims=[Claim(name="invariance", words="invariant")],
+    explore=_explore,
+    examine=examiner(INVARIANT),
+    admits=lambda trial, case: trial.admits(case) and isinstance(case.system, Network),
 )

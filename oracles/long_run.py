@@ -10,10 +10,11 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.exact import linear_steady_state
 from patankar_verify.numerics.network import Network, two_species
 from patankar_verify.numerics.stepping import Cases, repeat
-from patankar_verify.oracles.searching import for_examples
-from patankar_verify.oracles.trial import CORE, Finding, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import literal, shown
 from patankar_verify.strategies.batches import sample_states
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.searching import for_examples
+from patankar_verify.trials.trial import CORE, Finding, Outcome, Tally, Trial
+from patankar_verify.trials.wording import literal, shown
 
 _FIRST, _LONGER, _WINDOW = 72, 600, 24
 """Numbers of steps. The window is a multiple of every period that is looked for."""
@@ -71,7 +72,7 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
         f"assert np.max(distances[-2:]) < {found / 2:.3g}",
     ]
     message = f"at Δt·L = {stiffness:.3g} {what}; the steady state is {shown(steady)}"
-    return Finding(case, message, "\n".join(lines), path[-1], found)
+    return Finding(case, message, "\n".join(lines), path[-1], found=found)
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
@@ -99,7 +100,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         return float(np.log(np.nan_to_num(_distances(paths[-1], steady)).max() + 1e-300))
 
     # One θ from each decade, as the traps of a scheme lie in different ones.
-    decades = np.arange(0, 6, 1 if trial.scale >= 0.3 else 2.5)
+    decades = np.arange(0, 6, 1 if trial.effort >= 0.3 else 2.5)
     thetas = [float(f"{0.5 * 10 ** -(d + random.random()):.1g}") for d in decades]
     if all(visit(two_species(1 - theta, theta)) is not None for theta in thetas):
         systems = strategies.conservative_systems(
@@ -109,7 +110,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
             time_dependent=False,
             stiff=False,
         )
-        count = int(np.clip(8 * trial.scale, 1, 8))
+        count = int(np.clip(8 * trial.effort, 1, 8))
         for_examples(systems, count, int(random.integers(2**62)), visit)
     details: dict[str, Any] = {"runs": dict(fates), "steps": _FIRST}
     if findings:
@@ -129,5 +130,10 @@ def _admits(trial: Trial, case: Cases) -> bool:
 
 
 ORACLE = Oracle(
-    "long_run", lambda trial: trial.claims.long_run, _explore, _examine, _admits, core=False
+    title="Many large steps reach the true steady state.",
+    claims=[Claim(name="long_run", words="reaches the steady state")],
+    explore=_explore,
+    examine=_examine,
+    admits=_admits,
+    in_core=False,
 )

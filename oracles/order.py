@@ -13,19 +13,11 @@ from patankar_verify.analysis.panel import panel
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles import supplies
-from patankar_verify.oracles.searching import for_examples
-from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial, traits
-from patankar_verify.oracles.wording import literal, no_state
-
-_FEATURES = {
-    "sinks": "sinks",
-    "sources": "sources",
-    "time": "time-dependent rates",
-    "nonlinear": "nonlinear rates",
-    "many species": "more than two species",
-    "other mass": "a total mass other than 1",
-}
+from patankar_verify.trials import sampling
+from patankar_verify.trials.oracle import Oracle, order_claim
+from patankar_verify.trials.searching import for_examples
+from patankar_verify.trials.trial import TRAITS, Finding, Outcome, Tally, Trial, traits
+from patankar_verify.trials.wording import gave_no_state, literal
 
 
 @dataclass(frozen=True)
@@ -38,7 +30,7 @@ class _Reading:
 
 def _matches_reference(trial: Trial, samples: analysis.Samples) -> bool:
     scheme = trial.claims.scheme
-    if scheme is None or (claims_of(scheme).order or 0) < (trial.claims.order or 0):
+    if scheme is None or (claims_of(scheme).get("order") or 0) < (trial.claims.get("order") or 0):
         return False
     states = (samples.errors + samples.exact).reshape(samples.cases.u.shape)
     for variant in scheme.variants:
@@ -50,7 +42,7 @@ def _matches_reference(trial: Trial, samples: analysis.Samples) -> bool:
 
 
 def _finding(trial: Trial, case: Cases, order: analysis.Order) -> Finding:
-    claimed, found = trial.claims.order, max(order.at_least, 0)
+    claimed, found = trial.claims.get("order"), max(order.at_least, 0)
     message = (
         f"the error of one step has a term in Δt^{order.at_least + 1}, "
         f"so the order is {found} and not {claimed}"
@@ -74,11 +66,11 @@ def _finding(trial: Trial, case: Cases, order: analysis.Order) -> Finding:
         case, dt=case.dt if case.dt[0] != 1 else np.array([0.1 * analysis.time_scale(case)])
     )
     result = trial.step(shown).states[0]
-    return Finding(shown, message, "\n".join(lines), result, float(found), claimed)
+    return Finding(shown, message, "\n".join(lines), result, found=float(found), allowed=claimed)
 
 
 def _run_finding(trial: Trial, case: Cases, run: RunOrder) -> Finding:
-    claimed, (coarse, fine) = trial.claims.order, run.counts
+    claimed, (coarse, fine) = trial.claims.get("order"), run.counts
     assert claimed is not None
     message = (
         f"a step depends on the one before it, and the order over a whole run is {run.order} "
@@ -95,12 +87,14 @@ def _run_finding(trial: Trial, case: Cases, run: RunOrder) -> Finding:
     ]
     shown = replace(case, dt=np.array([run.span / coarse]))
     result = trial.step(shown).states[0]
-    return Finding(shown, message, "\n".join(lines), result, float(run.order), claimed)
+    return Finding(
+        shown, message, "\n".join(lines), result, found=float(run.order), allowed=claimed
+    )
 
 
 def _over_a_run(trial: Trial, case: Cases, reading: _Reading) -> _Reading:
     """The reading of one step, unless a whole run does worse."""
-    run, claimed = run_order(trial.stepper, case), trial.claims.order or 0
+    run, claimed = run_order(trial.stepper, case), trial.claims.get("order") or 0
     if run is None or run.order >= max(reading.order.at_least, claimed):
         return reading
     finding = _run_finding(trial, case, run) if run.order < claimed else None
@@ -108,17 +102,17 @@ def _over_a_run(trial: Trial, case: Cases, reading: _Reading) -> _Reading:
 
 
 def _read(trial: Trial, case: Cases) -> _Reading:
-    expected, scheme = trial.claims.order or 4, trial.built_in
+    expected, scheme = trial.claims.get("order") or 4, trial.built_in
     if scheme and not scheme.coefficient_error:
-        ceiling = max(expected, claims_of(scheme).order or 1)
+        ceiling = max(expected, claims_of(scheme).get("order") or 1)
         reading = _Reading(analysis.precise_order(scheme, case, ceiling))
     else:
         samples = analysis.sample(trial.stepper, case, expected)
         if (lost := np.flatnonzero(~np.isfinite(samples.errors).all(axis=2))).size:
             culprit = samples.cases[int(lost[np.argmin(samples.cases.dt[lost])])]
             run = trial.step(culprit)
-            nothing = analysis.Order(0, False, [], len(samples.cases))
-            return _Reading(nothing, no_state(culprit, run.faults.get(0), run.states[0]))
+            nothing = analysis.Order(0, exactly=False, errors=[], calls=len(samples.cases))
+            return _Reading(nothing, gave_no_state(culprit, run.faults.get(0), run.states[0]))
         rounding = trial.reference.coefficient_rounding(trial.roundoff) if trial.reference else 0
         order = analysis.sampled_order(samples, trial.roundoff, rounding)
         # Results that are the claimed scheme's have its order, whatever a fit reads into them.
@@ -126,15 +120,15 @@ def _read(trial: Trial, case: Cases) -> _Reading:
         doubtful = order.at_least < expected and not (scheme and order.exactly)
         matches = doubtful and _matches_reference(trial, samples)
         reading = _Reading(replace(order, exactly=order.exactly and not matches), matches=matches)
-    if reading.order.exactly and reading.order.at_least < (trial.claims.order or 0):
+    if reading.order.exactly and reading.order.at_least < (trial.claims.get("order") or 0):
         return replace(reading, finding=_finding(trial, case, reading.order))
     return reading if scheme else _over_a_run(trial, case, reading)
 
 
-def _isolated(orders: dict[str, int], cases: dict[str, Cases]) -> tuple[str, str] | None:
+def _feature_behind(orders: dict[str, int], cases: dict[str, Cases]) -> tuple[str, str] | None:
     """The feature that parts the systems of lower order from those of higher, and what it does."""
     low, high = min(orders.values()), max(orders.values())
-    for feature, words in _FEATURES.items():
+    for feature, words in TRAITS.items():
         having = [orders[name] for name in orders if feature in traits(cases[name])]
         others = [orders[name] for name in orders if feature not in traits(cases[name])]
         if low < high and having and others and max(having) < min(others):
@@ -145,7 +139,7 @@ def _isolated(orders: dict[str, int], cases: dict[str, Cases]) -> tuple[str, str
 def _drawn(trial: Trial, tally: Tally) -> Finding | None:
     """Drawn systems may be degenerate, so they can refute an order but not confirm it."""
     options: dict[str, Any] = {"max_size": 4, "stiff": False, "structure": "sparse"}
-    options["time_dependent"] = supplies.time_dependence(trial)
+    options["time_dependent"] = sampling.time_dependence(trial)
     systems = strategies.conservative_systems(**options)
     if "sources" not in trial.without:
         systems |= strategies.open_systems(**options)
@@ -160,13 +154,13 @@ def _drawn(trial: Trial, tally: Tally) -> Finding | None:
         findings.append(reading.finding)
         return None if reading.finding else 0.0
 
-    count = int(np.clip(6 * trial.scale, 1, 6))
-    for_examples(st.tuples(systems, supplies.MASSES), count, int(random.integers(2**62)), visit)
+    count = int(np.clip(6 * trial.effort, 1, 6))
+    for_examples(st.tuples(systems, sampling.MASSES), count, int(random.integers(2**62)), visit)
     return findings[-1]
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    cases, claimed = panel(trial.without, extremes=not trial.built_in), trial.claims.order
+    cases, claimed = panel(trial.without, extremes=not trial.built_in), trial.claims.get("order")
     readings = {name: _read(trial, case) for name, case in cases.items()}
     tally.cases += sum(reading.order.calls for reading in readings.values())
     orders = {name: reading.order.at_least for name, reading in readings.items()}
@@ -183,7 +177,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     }
     if failures := [reading.finding for reading in readings.values() if reading.finding]:
         first = min(failures, key=lambda finding: finding.found or 0)
-        trigger, summary = _isolated(orders, cases) or (None, first.message)
+        trigger, summary = _feature_behind(orders, cases) or (None, first.message)
         return Outcome(summary, first, details, trigger=trigger)
     if claimed and (finding := _drawn(trial, tally)):
         return Outcome(finding.message, finding, details)
@@ -207,9 +201,9 @@ def _admits(trial: Trial, case: Cases) -> bool:
 
 
 ORACLE = Oracle(
-    "order",
-    lambda trial: trial.claims.order is not None,
-    _explore,
-    lambda trial, case: _read(trial, case).finding,
-    _admits,
+    title="The classical order, on linear, nonlinear, time-dependent and open systems.",
+    claims=[order_claim("order", "order {}")],
+    explore=_explore,
+    examine=lambda trial, case: _read(trial, case).finding,
+    admits=_admits,
 )

@@ -1,10 +1,13 @@
 """Two species do not pass their steady state, for any step below the claimed bound."""
 
-from patankar_verify.oracles.two_species import oracle
+from patankar_verify.trials.step_bounds import bound_oracle
 
-
-def _wording(i: int, start: str, result: str, steady: str) -> str:
-    return f"u[{i}] goes from {start} to {result}, past its steady value {steady},"
-
-
-ORACLE = oracle("overshoot", _wording, "overshoot the steady state")
+ORACLE = bound_oracle(
+    "overshoot",
+    title="Two species do not pass their steady state.",
+    words="no overshoot",
+    verb="overshoot the steady state",
+    where="past",
+    # As for a steady state, whose own rounding this measure shares.
+    roundings=64,
+)

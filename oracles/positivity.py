@@ -6,11 +6,12 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles.judging import Property, examiner
-from patankar_verify.oracles.searching import search
-from patankar_verify.oracles.supplies import any_systems, igniting_cases
-from patankar_verify.oracles.trial import CORE, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, shown
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.sampling import any_systems, igniting_cases
+from patankar_verify.trials.searching import search
+from patankar_verify.trials.trial import CORE, Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, shown
 
 
 def shortfall(trial: Trial, cases: Cases, states: Floats) -> Floats:
@@ -44,17 +45,17 @@ def _describe(
 
 
 # A sign has no tolerance: an M-matrix solve keeps it for as long as r·κ is small.
-POSITIVE = Property(shortfall, 0, _describe, componentwise=False)
+POSITIVE = Property(defect=shortfall, roundings=0, describe=_describe, componentwise=False)
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    claimed = trial.claims.positive
+    claimed = trial.claims.get("positive")
     domain = trial.domain if claimed else CORE
-    supply, cases = any_systems(trial, domain, rest=True), trial.count(8000 if claimed else 2000)
+    source, cases = any_systems(trial, domain, rest=True), trial.count(8000 if claimed else 2000)
     igniting = igniting_cases(trial.random("ignition"), min(cases // 16, 1000))
-    supply = replace(supply, extra=[*supply.extra, igniting])
+    source = replace(source, extra=[*source.extra, igniting])
     finding = search(
-        trial, POSITIVE, supply, tally, name="positivity", cases=cases, claimed=claimed
+        trial, POSITIVE, source, tally, name="positivity", cases=cases, claimed=claimed
     )
     if finding:
         return Outcome(finding.message, finding, weakness="can give negative components")
@@ -63,4 +64,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     )
 
 
-ORACLE = Oracle("positivity", lambda trial: trial.claims.positive, _explore, examiner(POSITIVE))
+ORACLE = Oracle(
+    title="A positive state gives a positive, finite state, at small and huge steps.",
+    claims=[Claim(name="positive")],
+    explore=_explore,
+    examine=examiner(POSITIVE),
+)

@@ -12,12 +12,13 @@ from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.oracles.conservation import CONSERVATIVE
-from patankar_verify.oracles.judging import judge
 from patankar_verify.oracles.positivity import POSITIVE
-from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem
 from patankar_verify.problems.runs import growing_times, stuck_species
+from patankar_verify.trials.judging import judge
+from patankar_verify.trials.oracle import Oracle
+from patankar_verify.trials.trial import Finding, Outcome, Tally, Trial
 
 _HIRES = PROBLEMS["hires"]
 assert isinstance(_HIRES.system, Network)
@@ -40,8 +41,8 @@ def _judge_steps(trial: Trial, cases: Cases, tally: Tally) -> Finding | None:
     claims = trial.claims
     if not len(cases):
         return None
-    finding = judge(trial, POSITIVE, cases, tally)[0] if claims.positive else None
-    if finding or not (claims.positive and claims.conservative):
+    finding = judge(trial, POSITIVE, cases, tally)[0] if claims.get("positive") else None
+    if finding or not (claims.get("positive") and claims.get("conservative")):
         return finding
     if cases.system == _HIRES.system:
         cases = replace(cases, system=_CLOSED_HIRES.system)
@@ -64,7 +65,7 @@ def _run(
     sound = int(np.argmin(np.append(((path > 0) & (path < np.inf))[:-1].all(axis=1), False)))
     # Every step of a short run, and of a long one the first, the last and a sample.
     rows = np.unique([*range(min(sound, 60)), *range(0, sound, 10), sound - 1])
-    if not trial.exact:
+    if not trial.subtraction_free:
         # A species that decays for long enough ends up below any honest floor, or underflows.
         rows = rows[path[rows].min(axis=1) >= epsilon(trial.roundoff) * path[rows].sum(axis=1)]
     finding = _judge_steps(
@@ -80,12 +81,12 @@ def _run(
         record["stuck"] = {str(i): count for i, count in stuck_species(path, exact).items()}
     if problem.system.conservative and "stopped" not in record:
         record["mass_change"] = abs(path[-1].sum() / start.sum() - 1)
-    if not trial.claims.positive:
+    if not trial.claims.get("positive"):
         tally.cases += sound
     return record, finding
 
 
-def _told(name: str, record: dict[str, Any]) -> str:
+def _run_summary(name: str, record: dict[str, Any]) -> str:
     if "stopped" in record:
         return f"{name}: {record['stopped']}"
     return f"{name}: error {record['largest_error']:.2g}" if "stuck" in record else f"{name}: ran"
@@ -93,7 +94,7 @@ def _told(name: str, record: dict[str, Any]) -> str:
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     hires = _HIRES if trial.handles(_HIRES.system) else _CLOSED_HIRES
-    count = int(np.clip(1000 * trial.scale, 200, 1000))
+    count = int(np.clip(1000 * trial.effort, 200, 1000))
     runs = [(PROBLEMS["robertson"], growing_times(1e-6, 1e11, 57))]
     runs += [(p, np.linspace(0, p.final_time, count + 1)) for p in (hires, *trial.problems)]
     details, stuck = {}, []
@@ -104,7 +105,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         if species := details[problem.name].get("stuck"):
             names = ", ".join(f"u[{i}]" for i in species)
             stuck.append(f"{names} of {problem.name} for up to {max(species.values())} steps")
-    summary = "; ".join(_told(name, record) for name, record in details.items())
+    summary = "; ".join(_run_summary(name, record) for name, record in details.items())
     weakness = f"species stay stuck near zero: {'; '.join(stuck)}" if stuck else None
     return Outcome(summary, details=details, weakness=weakness)
 
@@ -114,11 +115,11 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
 
 
 ORACLE = Oracle(
-    "problems",
-    lambda trial: trial.claims.positive,
-    _explore,
-    _examine,
-    lambda trial, case: trial.handles(case.system),
+    title="Positivity and mass along runs of Robertson, HIRES and any problem of the user.",
+    claimed_if=lambda trial: trial.claims.get("positive"),
+    explore=_explore,
+    examine=_examine,
+    admits=lambda trial, case: trial.handles(case.system),
     shrinks=False,
     samples=False,
 )

@@ -9,11 +9,12 @@ from patankar_verify import strategies
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles import supplies
-from patankar_verify.oracles.judging import Property, examiner
-from patankar_verify.oracles.searching import Supply, search
-from patankar_verify.oracles.trial import CORE, HEAVIEST, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, digits_for, shown
+from patankar_verify.trials import sampling
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.searching import CaseSource, search
+from patankar_verify.trials.trial import CORE, HEAVIEST, Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, digits_for, shown
 
 _THREE = [0.5, 0.25, 0.25]
 _RAMP = {"growth": 2.0, "damping": 1.0}
@@ -49,7 +50,7 @@ def _describe(
 
 # Plain solves leave up to 13·r·κ in a component. The state is steady only up to the rounding of
 # its fluxes, a few r each, and a solution of eight species feels up to 16 of them.
-STEADY = Property(drift, 64, _describe)
+STEADY = Property(defect=drift, roundings=64, describe=_describe)
 
 
 def _is_steady(trial: Trial, case: Cases) -> bool:
@@ -63,12 +64,12 @@ def _is_steady(trial: Trial, case: Cases) -> bool:
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    claimed = trial.claims.steady_state
+    claimed = trial.claims.get("steady_state")
     domain = trial.domain if claimed else CORE
 
     def systems(smallest: float) -> st.SearchStrategy[Any]:
         return strategies.steady_systems(
-            time_dependent=supplies.time_dependence(trial),
+            time_dependent=sampling.time_dependence(trial),
             rest=False if "sources" in trial.without else None,
             smallest=smallest,
         )
@@ -76,18 +77,18 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
         system, u, mass = example
         state = mass * np.array([u])
-        return supplies.timed_cases(system.rescaled(mass), state, domain.largest, random, count)
+        return sampling.timed_cases(system.rescaled(mass), state, domain.largest, random, count)
 
     # Fluxes of 1e-300 times a rate and a mass must still be normal numbers.
     drawn = systems(CORE.smallest) | systems(max(domain.smallest, 1e-280))
-    supply = Supply(
+    source = CaseSource(
         [corner for corner in _CORNERS if trial.handles(corner[0])],
-        st.builds(lambda pair, mass: (*pair, mass), drawn, supplies.MASSES),
+        st.builds(lambda pair, mass: (*pair, mass), drawn, sampling.MASSES),
         expand,
     )
     cases = min(trial.count(3000), 30_000)
     finding = search(
-        trial, STEADY, supply, tally, name="steady_state", cases=cases, claimed=claimed
+        trial, STEADY, source, tally, name="steady_state", cases=cases, claimed=claimed
     )
     if finding:
         return Outcome(finding.message, finding, weakness="does not keep steady states")
@@ -95,5 +96,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
 
 
 ORACLE = Oracle(
-    "steady_state", lambda trial: trial.claims.steady_state, _explore, examiner(STEADY), _is_steady
+    title="A steady state stays put, also without detailed balance or with a source.",
+    claims=[Claim(name="steady_state", words="keeps steady states")],
+    explore=_explore,
+    examine=examiner(STEADY),
+    admits=_is_steady,
 )

@@ -11,9 +11,10 @@ from patankar_verify.analysis.vanishing import THETAS, Convergence
 from patankar_verify.catalogue.entries import claims_of, ordinal
 from patankar_verify.numerics.exact import two_species_solution
 from patankar_verify.numerics.stepping import Cases, Stepper, repeat
-from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import literal, no_state
 from patankar_verify.schemes.classical import Classical
+from patankar_verify.trials.oracle import Oracle, order_claim
+from patankar_verify.trials.trial import Finding, Outcome, Tally, Trial
+from patankar_verify.trials.wording import gave_no_state, literal
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ _FINAL = _Aspect(
 
 
 def _converge(trial: Trial, aspect: _Aspect) -> Convergence:
-    if aspect is _FIRST and trial.built_in and trial.exact:
+    if aspect is _FIRST and trial.built_in and trial.subtraction_free:
         return vanishing.first_step_limit(trial.built_in)
     small = vanishing.epsilon(trial.roundoff)
     if aspect is _FINAL and isinstance(trial.built_in, Classical):
@@ -55,9 +56,9 @@ def _converge(trial: Trial, aspect: _Aspect) -> Convergence:
 def _no_worse_than_reference(trial: Trial, aspect: _Aspect, measured: Convergence) -> bool:
     """A float64 subject can only be held to what its scheme does at the same ε and Δt."""
     scheme = trial.claims.scheme
-    if scheme is None or (scheme is trial.built_in and trial.exact):
+    if scheme is None or (scheme is trial.built_in and trial.subtraction_free):
         return False
-    if (getattr(claims_of(scheme), aspect.claim) or 0) < getattr(trial.claims, aspect.claim):
+    if (claims_of(scheme).get(aspect.claim) or 0) < trial.claims.get(aspect.claim):
         return False
     expected = aspect.measure(scheme, vanishing.epsilon(trial.roundoff))
     if expected.errors.shape != measured.errors.shape:
@@ -66,13 +67,13 @@ def _no_worse_than_reference(trial: Trial, aspect: _Aspect, measured: Convergenc
 
 
 def _finding(trial: Trial, aspect: _Aspect, measured: Convergence) -> Finding:
-    small, claimed = vanishing.epsilon(trial.roundoff), getattr(trial.claims, aspect.claim)
+    small, claimed = vanishing.epsilon(trial.roundoff), trial.claims.get(aspect.claim)
     if (lost := np.argwhere(~np.isfinite(measured.errors))).size:
         case = vanishing.start(THETAS[lost[0, 0]], small, float(measured.steps[lost[0, 1]]))
         run = repeat(trial.stepper, case, aspect.count(case.dt[0]))
         n = int(np.argmin(np.isfinite(run.path[:, 0]).all(axis=1)))
         culprit = Cases.of(case.system, n * case.dt, run.path[n - 1] if n else case.u, case.dt)
-        return no_state(culprit, run.faults.get(0), run.path[n, 0])
+        return gave_no_state(culprit, run.faults.get(0), run.path[n, 0])
     k, slope = measured.finest, measured.slope
     assert k is not None
     assert slope is not None
@@ -97,23 +98,20 @@ def _finding(trial: Trial, aspect: _Aspect, measured: Convergence) -> Finding:
     message = (
         f"with a species starting at {small:g}, the {aspect.name} is {slope:.2f} and not {claimed}"
     )
-    return Finding(case, message, "\n".join(lines), trial.step(case).states[0], slope, claimed)
+    result = trial.step(case).states[0]
+    return Finding(case, message, "\n".join(lines), result, found=slope, allowed=claimed)
 
 
 def _judged(trial: Trial, aspect: _Aspect, measured: Convergence) -> tuple[bool, Finding | None]:
     """Whether the claim is decided, and what speaks against it."""
     if not np.isfinite(measured.errors).all():
         return True, _finding(trial, aspect, measured)
-    claimed, order = getattr(trial.claims, aspect.claim), measured.order(aspect.tolerance)
+    claimed, order = trial.claims.get(aspect.claim), measured.order(aspect.tolerance)
     if claimed is None or (order is not None and order >= claimed):
         return True, None
     if _no_worse_than_reference(trial, aspect, measured):
         return True, None
     return (False, None) if order is None else (True, _finding(trial, aspect, measured))
-
-
-def _claimed(trial: Trial) -> bool:
-    return bool(trial.claims.first_step_order or trial.claims.vanishing_order)
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
@@ -123,7 +121,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         measured = _converge(trial, aspect)
         tally.cases += measured.calls
         settled, finding = _judged(trial, aspect, measured)
-        if finding and finding.broken and not _claimed(trial):
+        if finding and finding.no_state and not ORACLE.claimed(trial):
             # Only this check goes below the core domain, and only when it is claimed.
             text = f"with a species starting at {details['epsilon']:g}, {finding.message}"
             return Outcome(text, weakness=text)
@@ -132,7 +130,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         slope = measured.slope
         parts.append(f"{aspect.name} {'hidden by rounding' if slope is None else f'{slope:.2f}'}")
         details[key] = {
-            "claimed": getattr(trial.claims, aspect.claim),
+            "claimed": trial.claims.get(aspect.claim),
             "slope": slope,
             "order": measured.order(aspect.tolerance),
             "errors": list(zip(measured.steps.tolist(), measured.worst.tolist(), strict=True)),
@@ -140,9 +138,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     if findings:
         return Outcome(findings[0].message, findings[0], details)
     final = details["final_time"]["order"]
-    weak = final is not None and final < (trial.claims.order or 0)
+    weak = final is not None and final < (trial.claims.get("order") or 0)
     weakness = f"{ordinal(final)} when a species starts near zero" if weak else None
-    return Outcome(", ".join(parts), None, details, decided, weakness)
+    return Outcome(", ".join(parts), details=details, decided=decided, weakness=weakness)
 
 
 def _examine(trial: Trial, case: Cases) -> Finding | None:
@@ -157,12 +155,15 @@ def _admits(trial: Trial, case: Cases) -> bool:
 
 
 ORACLE = Oracle(
-    "vanishing_order",
-    _claimed,
-    _explore,
-    _examine,
-    _admits,
+    title="The orders that remain when a species starts near zero.",
+    claims=[
+        order_claim(_FIRST.claim, "first-step error Δt^{} as ε → 0"),
+        order_claim(_FINAL.claim, "order {} as ε → 0"),
+    ],
+    explore=_explore,
+    examine=_examine,
+    admits=_admits,
     shrinks=False,
     samples=False,
-    core=False,
+    in_core=False,
 )

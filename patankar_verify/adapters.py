@@ -13,10 +13,9 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.system import System
-from patankar_verify.schemes.names import get_scheme
-from patankar_verify.subjects.features import REST, TIME
+from patankar_verify.subjects.declarations import REST, TIME
 from patankar_verify.subjects.implementation import Description, Implementation, Step
-from patankar_verify.subjects.loading import load
+from patankar_verify.subjects.target import resolve
 
 __all__ = [
     "batched",
@@ -52,7 +51,33 @@ def _arity(function: _Function, parameters: dict[str, Any], counts: dict[int, st
 
 
 def production_step(step: _Function, /, **parameters: Any) -> Step:
-    """For `step(P, y, dt, **parameters)`, where `P(y)` is the production matrix."""
+    """For a step that takes the production matrix alone. It switches off `rest` and `time`.
+
+    Parameters
+    ----------
+    step
+        `step(P, y, dt)`, where `P(y)` is the production matrix.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> def euler(P, y, dt):
+    ...     return y + dt * (P(y).sum(axis=1) - P(y).sum(axis=0))
+    >>> production_step(euler)(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
+    """
     convention = "step(P, y, dt)"
     _arity(step, parameters, {3: convention})
 
@@ -77,10 +102,35 @@ def _final_state(result: Any, start: Floats) -> Any:
 
 
 def trajectory(solve: _Function, /, *arguments: Any, **parameters: Any) -> Step:
-    """For `solve(prod_dest, [rest,] times, u0, *arguments, **parameters)`.
+    """For a solver of whole runs, of which one step is taken. It switches off `time`.
 
-    `prod_dest(u)` gives `(P, D)`, and `solve` returns `(times, U)` with time along either axis.
-    If `solve` takes `rest`, then `rest(u)` gives the sources and D's diagonal holds the sinks.
+    Parameters
+    ----------
+    solve
+        `solve(prod_dest, [rest,] times, u0)`, which returns `(times, U)` with time along either
+        axis. `prod_dest(u)` gives `(P, D)`. If it takes `rest`, then `rest(u)` gives the sources
+        and D's diagonal holds the sinks. Otherwise `rest` is switched off.
+    *arguments, **parameters
+        Passed on to it, after `u0`.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> def euler(prod_dest, times, u0):
+    ...     P, D = prod_dest(u0)
+    ...     return times, [u0, u0 + times[1] * (P - D).sum(axis=1)]
+    >>> trajectory(euler)(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
     """
     extra = len(arguments)
     forms = {
@@ -126,17 +176,66 @@ def _diagonal(
 
 
 def diagonal_sources(step: _Function, /, **parameters: Any) -> Step:
-    """For `step(P, sinks, t, y, dt, **parameters)`, where P's diagonal holds the sources.
+    """For a step whose production matrix has the sources on its diagonal.
 
-    `P(t, y)` is a matrix and `sinks(t, y)` a vector. A step without `t` gets functions of y alone.
+    Parameters
+    ----------
+    step
+        `step(P, sinks, t, y, dt)`, where `P(t, y)` is a matrix and `sinks(t, y)` a vector. One
+        without `t` gets functions of y alone, and `time` is switched off.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> def euler(P, sinks, y, dt):
+    ...     losses = P(y).sum(axis=0) - P(y).diagonal() + sinks(y)
+    ...     return y + dt * (P(y).sum(axis=1) - losses)
+    >>> diagonal_sources(euler)(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
     """
     return _diagonal(step, parameters, "sinks", lambda system, t, y: system.sink(t, y))
 
 
 def diagonal_sinks(step: _Function, /, **parameters: Any) -> Step:
-    """For `step(P, D, t, y, dt, **parameters)`, with sources on P's diagonal and sinks on D's.
+    """For a step with the sources on the diagonal of P, and the sinks on that of D.
 
-    `P(t, y)` and `D(t, y)` are matrices. A step without `t` gets functions of y alone.
+    Parameters
+    ----------
+    step
+        `step(P, D, t, y, dt)`, where `P(t, y)` and `D(t, y)` are matrices. One without `t` gets
+        functions of y alone, and `time` is switched off.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> def euler(P, D, t, y, dt):
+    ...     return y + dt * (P(t, y) - D(t, y)).sum(axis=1)
+    >>> diagonal_sinks(euler)(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
     """
 
     def destruction(system: System, t: float, y: Floats) -> Floats:
@@ -146,10 +245,35 @@ def diagonal_sinks(step: _Function, /, **parameters: Any) -> Step:
 
 
 def batched(step: _Function, /, *, shared_step: bool = False, **parameters: Any) -> Step:
-    """For `step(system, t, U, dt, **parameters)` on U of shape (cells, size).
+    """For a step that advances many cells at once.
 
-    `t` and `dt` hold a value per cell. With `shared_step` they are plain numbers instead. The
-    system's terms take the whole batch, and put the cells on the first axis of their result.
+    Parameters
+    ----------
+    step
+        `step(system, t, U, dt)` on U of shape (cells, size), with a `t` and a `dt` per cell. The
+        system's terms take the whole batch, and put the cells on the first axis of their result.
+    shared_step
+        Whether `t` and `dt` are plain numbers instead.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> def euler(system, t, U, dt):
+    ...     return U + dt[:, None] * system.rhs(t, U)
+    >>> batched(euler)(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
     """
     convention = "step(system, t, U, dt) on a batch of cells"
     _arity(step, parameters, {4: convention})
@@ -175,10 +299,33 @@ def batched(step: _Function, /, *, shared_step: bool = False, **parameters: Any)
 
 
 def ode_solver(solver: Any, /, **options: Any) -> Step:
-    """For a subclass of `scipy.integrate.OdeSolver`, which is made to take one step of size dt.
+    """For a solver class of SciPy's kind, which is made to take one step of size dt.
 
-    Its `fun` is the right-hand side, and has `production`, `destruction`, `source` and `sink` as
-    attributes. It is also given those of these names, or `system`, that its constructor lists.
+    Parameters
+    ----------
+    solver
+        A subclass of `scipy.integrate.OdeSolver`. Its `fun` is the right-hand side, and has
+        `production`, `destruction`, `source` and `sink` as attributes. It is also given those of
+        these names, or `system`, that its constructor lists.
+    **options
+        Passed on to its constructor.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> from scipy.integrate import RK45
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> ode_solver(RK45)(system, 0.0, np.array([1.0, 1.0]), 0.25).round(3).tolist()
+    [0.824, 1.176]
     """
     if not (callable(solver) and hasattr(solver, "_step_impl")):
         raise UsageError(
@@ -215,5 +362,29 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
 
 
 def load_step(subject: str) -> Step:
-    """The `step(system, t, u, dt)` that a subject's text names, to be called in this process."""
-    return load(subject) if ":" in subject else get_scheme(subject).step
+    """The step function that a subject's text names, to be called in this process.
+
+    Parameters
+    ----------
+    subject
+        A catalogue name, "file.py:function", "package.module:function", "library.so:symbol" or
+        "exec:COMMAND".
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be loaded.
+
+    Examples
+    --------
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> load_step("explicit-euler")(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
+    """
+    target = resolve(subject)
+    return target.scheme.step if target.scheme else target.load()

@@ -1,88 +1,134 @@
 """The functions that the package exports."""
 
-import os
-from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from patankar_verify.certification.certificate import Certificate
 from patankar_verify.certification.measurement import Measurement, measure_subject
-from patankar_verify.certification.request import request_for
+from patankar_verify.certification.request import load_subject, request_for
 from patankar_verify.certification.session import run_request
+from patankar_verify.keywords import with_keywords
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.stepping import SubjectLostError
-from patankar_verify.oracles.wording import shown
+from patankar_verify.options import in_scope, read_options
 from patankar_verify.problems import Problem, get_problem
 from patankar_verify.problems.problem import checked_times
 from patankar_verify.reporting.folder import ReportFolder
 from patankar_verify.subjects.subject import Subject
+from patankar_verify.subjects.target import resolve
+from patankar_verify.trials.wording import shown
 
 
-def certify(
-    subject: object,
-    claims: str | None = None,
-    *,
-    without: str | Iterable[str] | None = None,
-    profile: str = "standard",
-    seed: int | None = None,
-    precision: str | float | None = None,
-    timeout: float | None = None,
-    in_process: bool = False,
-    problems: list[object] | tuple[object, ...] = (),
-    report: str | os.PathLike[str] | None = None,
-) -> Certificate:
-    """Hold a subject to its claims. The certificate has a `verdict` and `checks`.
+@with_keywords(in_scope("loading", "subject", "run"))
+def certify(subject: object, claims: str | None = None, **options: Any) -> Certificate:
+    """Hold a subject to its claims.
 
-    The subject is a `step(system, t, u, dt)`, an adapter, a scheme, or a text as the command takes
-    it. The options are those of the command. With `report`, the certificate's files are written
-    to that folder, and failures saved there are tried first.
+    Parameters
+    ----------
+    subject
+        A function `step(system, t, u, dt)` that returns the next state, an adapter, a scheme,
+        or a text: a catalogue name, "file.py:function", "package.module:function",
+        "library.so:symbol" or "exec:COMMAND".
+    claims
+        A catalogue name such as "mprk22(1)", a list such as "order=2,positive,overshoot=1.5",
+        or both. A built-in claims itself, and others "order=1,positive,conservative,steady_state".
+    {options}
+
+    Returns
+    -------
+    Certificate
+        It has `verdict` ("pass", "fail" or "incomplete"), `checks`, `check(id)`, `weaknesses`
+        and `to_json()`. Nothing is printed. Files are written only with `report`, and failures
+        that were saved there are tried first.
+
+    Raises
+    ------
+    UsageError
+        If the subject cannot be loaded, or an option is wrong. A subject that raises only fails.
+
+    Examples
+    --------
+    >>> certificate = certify("mpe", "order=2", profile="quick")
+    >>> certificate.verdict, certificate.check("order").status
+    ('fail', 'fail')
     """
-    request = request_for(
-        subject,
-        claims=claims,
-        without=without,
-        profile=profile,
-        seed=seed,
-        precision=precision,
-        timeout=timeout,
-        in_process=in_process,
-        problems=problems,
-    )
-    if report is None:
+    request = request_for(subject, claims=claims, **options)
+    if (report := request.options.report) is None:
         return run_request(request)
     with ReportFolder(Path(report), [request]) as folder:
-        certificate = run_request(request, folder.saved[request.slug])
+        certificate = run_request(request, folder.saved[request.target.slug])
         folder.publish(certificate)
     return certificate
 
 
-def measure(
-    subject: object,
-    *,
-    without: str | Iterable[str] | None = None,
-    precision: str | float | None = None,
-    timeout: float | None = None,
-    in_process: bool = False,
-) -> Measurement:
-    """The orders and step bounds of any subject, and the claims that it would pass."""
-    request = request_for(subject, without=without, precision=precision, timeout=timeout)
-    loaded = Subject(subject, precision=precision, timeout=request.timeout, in_process=in_process)
-    with loaded, np.errstate(all="ignore"):
+@with_keywords(in_scope("loading"))
+def measure(subject: object, **options: Any) -> Measurement:
+    """The orders and step bounds of any subject, and the claims that it would pass.
+
+    Parameters
+    ----------
+    subject
+        A function `step(system, t, u, dt)` that returns the next state, an adapter, a scheme,
+        or a text: a catalogue name, "file.py:function", "package.module:function",
+        "library.so:symbol" or "exec:COMMAND".
+    {options}
+
+    Returns
+    -------
+    Measurement
+        It has `order`, `first_step_order`, `vanishing_order`, `overshoot_bound`,
+        `direction_bound`, `claims` and more, all of which `to_json()` gives.
+
+    Raises
+    ------
+    UsageError
+        If the subject cannot be loaded, hangs or crashes, or an option is wrong.
+
+    Examples
+    --------
+    >>> found = measure("mprk22(1)")
+    >>> found.order, round(found.overshoot_bound, 2)
+    (2, 2.0)
+    """
+    given = read_options(options)
+    with load_subject(resolve(subject), given) as loaded, np.errstate(all="ignore"):
         try:
-            return measure_subject(loaded, request.without)
+            return measure_subject(loaded, given.without)
         except SubjectLostError as lost:
             case = f"u = {shown(lost.case.u[0])}, dt = {lost.case.dt[0]:.6g}"
             raise UsageError(f"{loaded.name} cannot be measured: it {lost} at {case}") from None
 
 
 def solve(problem: Problem | str, scheme: object, times: ArrayLike) -> Floats:
-    """The scheme's solution at `times`, one state per row, with one step from each to the next.
+    """A scheme's solution of a problem, with one step from each time to the next.
 
-    The run starts from the problem's initial state at t = 0, whether or not `times` lists 0. The
-    scheme is a name, a scheme or a `step(system, t, u, dt)`, which is called in this process.
+    Parameters
+    ----------
+    problem
+        A `patankar_verify.problems.Problem`, or the name of one in the library.
+    scheme
+        Any subject, as for `certify`. It is called in this process.
+    times
+        Increasing times. The run begins at the problem's start, whether or not they list it.
+
+    Returns
+    -------
+    numpy.ndarray
+        One state per row, for each of `times`.
+
+    Raises
+    ------
+    UsageError
+        If a name is unknown, the times are not valid, or the subject gives no state.
+
+    Examples
+    --------
+    >>> solve("linear", "mpe", [0.25, 0.5]).round(3).tolist()
+    [[0.46, 0.54], [0.284, 0.716]]
     """
     problem = problem if isinstance(problem, Problem) else get_problem(problem)
     times = checked_times(times)
@@ -90,7 +136,7 @@ def solve(problem: Problem | str, scheme: object, times: ArrayLike) -> Floats:
         raise UsageError("a problem starts at t = 0, so times must not be negative")
     start = np.array([problem.initial], dtype=np.float64)
     steps = np.diff(times, prepend=0.0)[int(times[0] == 0) :, None]
-    with Subject(scheme, precision=ROUNDOFF, in_process=True) as subject:
+    with Subject(resolve(scheme), roundoff=ROUNDOFF, in_process=True) as subject:
         try:
             run = subject.march(problem.system, np.zeros(1), start, steps)
         except SubjectLostError as lost:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise, permutations
+from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -40,6 +41,10 @@ def _choices(name: str, chosen: Collection[str], known: tuple[str, ...]) -> st.S
     if not wanted or wanted - set(known):
         raise InvalidArgument(f"{name} must be one or more of {known}, not {chosen!r}")
     return st.sampled_from([choice for choice in known if choice in wanted])
+
+
+def _shapes(kinetics: Collection[str], structure: Collection[str]) -> tuple[Any, Any]:
+    return _choices("kinetics", kinetics, KINETICS), _choices("structure", structure, STRUCTURES)
 
 
 def _sizes(min_size: int, max_size: int, lowest: int) -> st.SearchStrategy[int]:
@@ -118,19 +123,38 @@ def conservative_systems(
 ) -> st.SearchStrategy[Network]:
     """Systems without sources and sinks.
 
-    `kinetics`: any of `linear`, `mass_action` (up to third order) and `saturating`.
-    `structure`: any of `sparse` and `dense`, which connect all species, and `reducible`.
-    `time_dependent`: rates that move smoothly from one level, or zero, to another. None draws both.
-    `stiff`: rates that span eight decades instead of one. None draws both.
+    Parameters
+    ----------
+    min_size, max_size
+        The number of species.
+    kinetics
+        Any of "linear", "mass_action" (up to third order) and "saturating".
+    structure
+        Any of "sparse" and "dense", which connect all species, and "reducible".
+    time_dependent
+        Whether rates move smoothly from one level, or zero, to another. None draws both.
+    stiff
+        Whether rates span eight decades instead of one. None draws both.
+
+    Returns
+    -------
+    SearchStrategy
+        Systems whose `repr` is their code. They also have `loss_rate(mass)` and
+        `rescaled(mass, time)`.
+
+    Raises
+    ------
+    hypothesis.errors.InvalidArgument
+        If an option is out of its range.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(conservative_systems(), lambda system: system.size > 2).size
+    3
     """
-    return _networks(
-        _sizes(min_size, max_size, 2),
-        _choices("kinetics", kinetics, KINETICS),
-        _choices("structure", structure, STRUCTURES),
-        time_dependent,
-        stiff,
-        st.just((False, False)),
-    )
+    sizes, shapes = _sizes(min_size, max_size, lowest=2), _shapes(kinetics, structure)
+    return _networks(sizes, *shapes, time_dependent, stiff, rest=st.just((False, False)))
 
 
 def open_systems(
@@ -142,18 +166,44 @@ def open_systems(
     time_dependent: bool | None = None,
     stiff: bool | None = None,
 ) -> st.SearchStrategy[Network]:
-    """Systems with sources, sinks or both. The options are those of `conservative_systems`."""
-    return _networks(
-        _sizes(min_size, max_size, 1),
-        _choices("kinetics", kinetics, KINETICS),
-        _choices("structure", structure, STRUCTURES),
-        time_dependent,
-        stiff,
-        st.sampled_from([(True, False), (False, True), (True, True)]),
-    )
+    """Systems with sources, sinks or both.
+
+    Parameters
+    ----------
+    min_size, max_size
+        The number of species.
+    kinetics
+        Any of "linear", "mass_action" (up to third order) and "saturating".
+    structure
+        Any of "sparse" and "dense", which connect all species, and "reducible".
+    time_dependent
+        Whether rates move smoothly from one level, or zero, to another. None draws both.
+    stiff
+        Whether rates span eight decades instead of one. None draws both.
+
+    Returns
+    -------
+    SearchStrategy
+        Systems whose `repr` is their code. They also have `loss_rate(mass)` and
+        `rescaled(mass, time)`.
+
+    Raises
+    ------
+    hypothesis.errors.InvalidArgument
+        If an option is out of its range.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(open_systems(), lambda system: True).conservative
+    False
+    """
+    sizes, shapes = _sizes(min_size, max_size, lowest=1), _shapes(kinetics, structure)
+    rest = st.sampled_from([(True, False), (False, True), (True, True)])
+    return _networks(sizes, *shapes, time_dependent, stiff, rest)
 
 
-def carrying(fluxes: list[Flux], flow: float, u: Floats) -> list[Flux]:
+def _with_flow(fluxes: list[Flux], flow: float, u: Floats) -> list[Flux]:
     """The fluxes, with rates at which each of them carries `flow` in the state u at t = 0."""
     units = Network(len(u), [replace(f, rate=1.0) for f in fluxes])
     values = units.flux_values(FLOAT, np.zeros(1), u[:, None])[:, 0]
@@ -172,9 +222,39 @@ def steady_systems(
     """Pairs of a system and a state of mass 1 that is steady at all times, up to rounding.
 
     The system is a sum of closed loops that each carry one flow, so a loop through three or more
-    species has no detailed balance. With `rest`, one loop runs from a source to a sink.
+    species has no detailed balance.
+
+    Parameters
+    ----------
+    min_size, max_size
+        The number of species.
+    kinetics
+        Any of "linear", "mass_action" (up to third order) and "saturating".
+    time_dependent
+        Whether rates move smoothly from one level, or zero, to another. None draws both.
+    rest
+        Whether one loop runs from a source to a sink. None draws both.
+    smallest
+        The smallest component.
+
+    Returns
+    -------
+    SearchStrategy
+        Tuples `(system, u)`.
+
+    Raises
+    ------
+    hypothesis.errors.InvalidArgument
+        If an option is out of its range.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> system, u = find(steady_systems(), lambda pair: True)
+    >>> system.rhs(0.0, u).tolist()
+    [0.0, 0.0]
     """
-    sizes = _sizes(min_size, max_size, 1 if rest else 2)
+    sizes = _sizes(min_size, max_size, lowest=1 if rest else 2)
     kinds = _choices("kinetics", kinetics, KINETICS)
     states(max_size, smallest=smallest)
 
@@ -199,14 +279,37 @@ def steady_systems(
             slowest = min(math.prod(u[list(f.reactants)]) for f in shapes)
             ramp = draw(_RAMPS) if timed else _FLAT
             ramp = _RISING if timed and not fluxes and ramp == _FLAT else ramp
-            fluxes += _ramped(carrying(shapes, draw(_RATES[False]) * slowest, u), ramp)
+            fluxes += _ramped(_with_flow(shapes, draw(_RATES[False]) * slowest, u), ramp)
         return Network(size, fluxes), u
 
     return pairs()
 
 
 def two_species_systems(*, smallest: float = 1e-12) -> st.SearchStrategy[Network]:
-    """`u1' = −θ·u1 + (1−θ)·u2 = −u2'`, with θ and 1−θ down to `smallest`. Shrinks to θ = 1/2."""
+    """`u1' = −θ·u1 + (1−θ)·u2 = −u2'`. It shrinks to θ = 1/2.
+
+    Parameters
+    ----------
+    smallest
+        How small θ and 1 − θ get, from 1e-300 to 0.5.
+
+    Returns
+    -------
+    SearchStrategy
+        Systems whose `repr` is their code. They also have `loss_rate(mass)` and
+        `rescaled(mass, time)`.
+
+    Raises
+    ------
+    hypothesis.errors.InvalidArgument
+        If an option is out of its range.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(two_species_systems(), lambda system: True).rhs(0.0, [1.0, 0.0]).tolist()
+    [-0.5, 0.5]
+    """
     if not 1e-300 <= smallest <= 0.5:
         raise InvalidArgument(f"smallest must be between 1e-300 and 0.5, not {smallest!r}")
     middle = st.integers(0, 49).map(lambda k: max((50 - k) / 100, smallest))

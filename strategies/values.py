@@ -31,9 +31,32 @@ def round_numbers(low: float, high: float) -> st.SearchStrategy[float]:
 
 
 def states(size: int, *, mass: float = 1.0, smallest: float = 1e-12) -> st.SearchStrategy[Floats]:
-    """Positive states of this total mass, from balanced to vanishing.
+    """Positive states, from balanced to vanishing. They shrink to equal components.
 
-    No component is below `smallest` times the mass. They shrink to equal components.
+    Parameters
+    ----------
+    size
+        The number of species.
+    mass
+        The sum of the components.
+    smallest
+        No component is below this share of the mass. From 1e-300 to `1 / size`.
+
+    Returns
+    -------
+    SearchStrategy
+        Arrays of shape (size,).
+
+    Raises
+    ------
+    hypothesis.errors.InvalidArgument
+        If an option is out of its range.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(states(2, mass=4.0), lambda u: True).tolist()
+    [2.0, 2.0]
     """
     if not (isinstance(size, int) and size >= 1):
         raise InvalidArgument(f"size must be a positive integer, not {size!r}")
@@ -49,9 +72,28 @@ def states(size: int, *, mass: float = 1.0, smallest: float = 1e-12) -> st.Searc
 
 
 def step_sizes(*, min_value: float = 1e-6, max_value: float = 1e4) -> st.SearchStrategy[float]:
-    """Steps spread evenly over the decades, both ends included. They shrink towards 1.
+    """Steps spread evenly over the decades. They shrink towards 1.
 
-    Divide by `system.loss_rate(mass)` to draw Δt·L instead of Δt.
+    Parameters
+    ----------
+    min_value, max_value
+        The ends, which are included.
+
+    Returns
+    -------
+    SearchStrategy
+        Floats. Divide one by `system.loss_rate(mass)` to draw Δt·L instead of Δt.
+
+    Raises
+    ------
+    hypothesis.errors.InvalidArgument
+        If an option is out of its range.
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(step_sizes(), lambda dt: True)
+    1.0
     """
     if not 0 < min_value <= max_value < math.inf:
         raise InvalidArgument(

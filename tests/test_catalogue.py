@@ -11,10 +11,11 @@ from patankar_verify.analysis import bounds, stability, vanishing
 from patankar_verify.analysis.order import precise_order
 from patankar_verify.analysis.panel import PANEL
 from patankar_verify.catalogue.bounds import table
-from patankar_verify.catalogue.entries import ALL, PATANKAR, claims_of
-from patankar_verify.catalogue.parsing import parse_claims
-from patankar_verify.schemes.names import FAMILIES
-from patankar_verify.schemes.tableaus import TABLEAUS
+from patankar_verify.catalogue.entries import claims_of
+from patankar_verify.certification.claim_parsing import parse_claims
+from patankar_verify.schemes.families import FAMILIES
+from patankar_verify.schemes.families.runge_kutta import TABLEAUS
+from patankar_verify.schemes.names import ALL, PATANKAR
 
 with (Path(__file__).parent / "data" / "bounds.csv").open() as file:
     EXPECTED = {get_scheme(row["scheme"]).name: row for row in csv.DictReader(file)}
@@ -32,7 +33,7 @@ def test_stored_bounds_agree_with_independent_ones(name, kind):
     assert stored[f"{kind}_published"] == EXPECTED[name][f"{kind}_published"]
     if value := expected(name, kind):
         assert float(stored[f"{kind}_computed"]) == pytest.approx(value, rel=1e-3)
-        assert getattr(claims_of(get_scheme(name)), kind) <= value
+        assert claims_of(get_scheme(name)).get(kind) <= value
 
 
 def pytest_generate_tests(metafunc):
@@ -65,9 +66,9 @@ def test_claimed_orders_are_those_of_the_reference(name):
     scheme, claims = get_scheme(name), claims_of(get_scheme(name))
     if not scheme.coefficient_error:
         system = PANEL["time-dependent sources and sinks"]
-        assert precise_order(scheme, system, claims.order).at_least == claims.order
+        assert precise_order(scheme, system, claims.get("order")).at_least == claims.get("order")
     assert vanishing.first_step_limit(scheme).slope == pytest.approx(
-        claims.first_step_order, abs=0.01
+        claims.get("first_step_order"), abs=0.01
     )
 
 
@@ -76,24 +77,28 @@ def test_claimed_orders_are_those_of_the_reference(name):
 )
 def test_a_member_without_a_row_gets_computed_claims(name, order):
     claims = claims_of(get_scheme(name))
-    assert claims.order == order
-    assert claims.overshoot > 0
+    assert claims.get("order") == order
+    assert claims.get("overshoot") > 0
     assert all(claims.sources[key].startswith("computed") for key in ("order", "overshoot"))
 
 
 def test_a_subject_is_held_to_the_smaller_bound():
-    assert claims_of(get_scheme("mpdec(4,eq)")).overshoot == 1.11
-    assert claims_of(get_scheme("mpdec(8,eq)")).overshoot == 1.36
+    assert claims_of(get_scheme("mpdec(4,eq)")).get("overshoot") == 1.11
+    assert claims_of(get_scheme("mpdec(8,eq)")).get("overshoot") == 1.36
 
 
 def test_all_covers_every_family():
-    assert {get_scheme(name).family for name in PATANKAR} == set(FAMILIES)
+    assert {get_scheme(name).family.name for name in PATANKAR} == set(FAMILIES)
 
 
 def test_listed_claims_replace_those_of_the_scheme():
     claims = parse_claims("MPRK43(0.9, 0.6), overshoot=0.5, long-run")
-    assert (claims.scheme.name, claims.order, claims.overshoot) == ("mprk43(0.9,0.6)", 3, 0.5)
-    assert claims.long_run
+    assert (claims.scheme.name, claims.get("order"), claims.get("overshoot")) == (
+        "mprk43(0.9,0.6)",
+        3,
+        0.5,
+    )
+    assert claims.get("long_run")
     assert "overshoot" not in claims.sources
     assert parse_claims(claims.text()).stated() == claims.stated()
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from patankar_verify.catalogue.entries import PATANKAR
 from patankar_verify.certification.store import read_certificates
 from patankar_verify.reporting.text import figures_of_merit
+from patankar_verify.schemes.names import PATANKAR
 from tests.conftest import ROOT, finish
 
 README = (ROOT / "README.md").read_text("utf-8")

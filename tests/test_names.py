@@ -4,9 +4,9 @@ from fractions import Fraction
 import pytest
 
 from patankar_verify import UsageError, get_scheme, runge_kutta
-from patankar_verify.catalogue.entries import ALL
-from patankar_verify.certification.request import Request
 from patankar_verify.schemes import quadrature
+from patankar_verify.schemes.names import ALL
+from patankar_verify.subjects.target import resolve
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_bad_names_say_why(name, cause):
 
 @pytest.mark.parametrize("name", ALL)
 def test_a_name_survives_as_a_folder_name_and_a_pickle(name):
-    assert get_scheme(Request(name).slug).name == name
+    assert get_scheme(resolve(name).slug).name == name
     assert pickle.loads(pickle.dumps(get_scheme(name))).name == name
 
 

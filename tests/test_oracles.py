@@ -9,7 +9,7 @@ from scipy.integrate import RK45
 from patankar_verify import adapters, certify, get_scheme, measure
 from patankar_verify.analysis.order import sample, sampled_order
 from patankar_verify.analysis.panel import EXTREMES, PANEL
-from patankar_verify.catalogue.parsing import parse_claims
+from patankar_verify.certification.claim_parsing import parse_claims
 from patankar_verify.numerics.network import Network, two_species
 from patankar_verify.numerics.stepping import Cases
 from tests.collection.formulas import MPE, MPRK22, PE, SIRK2, MPDeC, variant
@@ -134,7 +134,7 @@ def test_an_order_that_rounding_hides_needs_a_scheme_to_compare_with():
     ],
 )
 def test_what_a_fit_leaves_out_is_not_taken_for_a_lower_power(name, case, roundoff):
-    scheme, order = get_scheme(name), parse_claims(name).order
+    scheme, order = get_scheme(name), parse_claims(name).get("order")
     found = sampled_order(sample(scheme, case, order), roundoff)
     assert found.at_least >= order or not found.exactly
 

@@ -8,7 +8,7 @@ import pytest
 from patankar_verify.numerics.exact import two_species_solution
 from patankar_verify.paper import bounds, decay, hires, orders, robertson, rounding
 from patankar_verify.paper.section import Section
-from patankar_verify.schemes.mprk43 import first_kind
+from patankar_verify.schemes.families.mprk43 import first_kind
 from tests.conftest import refused
 
 
@@ -69,8 +69,8 @@ def test_rounding_exceeds_the_papers_tolerance_where_no_failure_is_found(name, p
 
 
 def test_robertson_needs_the_square():
-    assert robertson.final_u1(True) == pytest.approx(2.0833401e-8, rel=1e-6)
-    assert abs(robertson.final_u1(False)) < 1e-12
+    assert robertson.final_u1(squared=True) == pytest.approx(2.0833401e-8, rel=1e-6)
+    assert abs(robertson.final_u1(squared=False)) < 1e-12
 
 
 def test_the_seventh_species_of_hires_is_doubled():

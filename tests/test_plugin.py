@@ -49,8 +49,9 @@ def test_an_unrelated_run_imports_nothing_heavy(folder):
     (folder / "test_light.py").write_text(
         "import sys\n"
         "def test_light():\n"
-        "    ours = {m for m in sys.modules if m.startswith('patankar_verify.')}\n"
-        "    assert ours == {'patankar_verify.plugin', 'patankar_verify.options'}\n"
+        "    ours = {m.split('.')[-1] for m in sys.modules if m.startswith('patankar_verify.')}\n"
+        "    assert ours == {'plugin', 'options', 'numerics', 'errors', 'subjects',\n"
+        "                    'declarations'}\n"
         "    assert 'numpy' not in sys.modules\n"
     )
     assert "1 passed" in finish("pytest").out

@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 import jsonschema
 import pytest
 
-from patankar_verify.catalogue.entries import ALL
 from patankar_verify.certification import store
-from patankar_verify.certification.request import Request
+from patankar_verify.schemes.names import ALL
+from patankar_verify.subjects.target import resolve
 from tests.conftest import FIXTURE, ROOT, refused
 
 NASTY = "<script>alert(1)</script> | `x` [a](b) $(touch y) & \x1b[31m\x00 ]]>"
@@ -120,7 +120,7 @@ def test_subjects_of_the_same_name_get_folders_of_their_own():
         "../solver.py:step",
         "Solver:step",
     ]
-    slugs = [Request(name).slug for name in names]
+    slugs = [resolve(name).slug for name in names]
     assert len(set(slugs)) == len(names)
     assert all(re.fullmatch(r"[a-z0-9_-]+", slug) for slug in slugs)
 

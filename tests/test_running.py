@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from patankar_verify.certification import store
-from patankar_verify.certification.request import Request
 from patankar_verify.paper import maps
 from patankar_verify.paper.report import perform
+from patankar_verify.subjects.target import resolve
 from patankar_verify.tasks import run_tasks
 from tests.conftest import finish, missing, refused, spawn
 from tests.test_isolation import alive, eventually
@@ -98,7 +98,7 @@ def test_an_interrupted_run_keeps_what_is_finished_and_no_old_pass(folder, numbe
         "quick",
     ]
 
-    stale = folder / "reports/latest" / Request(arguments[3]).slug
+    stale = folder / "reports/latest" / resolve(arguments[3]).slug
     stale.mkdir(parents=True)
     for name in ("certificate.json", "certificate.html", "badge.svg"):
         (stale / name).write_text("an old pass")

@@ -6,9 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
-from patankar_verify import System, UsageError
+from patankar_verify import System, UsageError, certify
 from patankar_verify.certification.settings import read_settings
-from patankar_verify.certification.user_problems import load_problem
 from patankar_verify.problems import Problem
 from tests.collection.formulas import MPRK22
 from tests.conftest import EXAMPLES, FIXTURE, refused, run_check
@@ -65,10 +64,10 @@ def test_the_settings_of_version_1_open_as_windows_saves_them(folder, encoding):
     text = (FIXTURE / "pyproject.toml").read_text("utf-8")
     (folder / "pyproject.toml").write_text(text, encoding, newline="\r\n")
     settings = read_settings(folder / "pyproject.toml")
-    assert (settings.profile, settings.seed, settings.report) == ("quick", 7, "certificates")
+    assert settings.run == {"profile": "quick", "seed": 7, "report": "certificates"}
     assert settings.subjects[1] == {
         "subject": "solver.py:step",
-        "label": "Müller's solver",
+        "name": "Müller's solver",
         "claims": "order=2,positive",
         "without": ["time"],
         "precision": "float32",
@@ -96,7 +95,7 @@ def exchange(t, u):
 )
 def test_a_problem_that_is_none_is_refused(system, rhs, cause):
     with pytest.raises(UsageError, match=cause):
-        load_problem(Problem(system, [0.5, 0.5], 1.0, rhs=rhs))
+        certify("mpe", problems=[Problem(system, [0.5, 0.5], 1.0, rhs=rhs)])
 
 
 def test_a_fault_that_only_the_users_problem_shows_is_found():

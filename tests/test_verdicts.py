@@ -3,7 +3,9 @@
 import pytest
 
 from patankar_verify.catalogue.identification import identify
-from patankar_verify.subjects.subject import Subject
+from patankar_verify.certification.request import load_subject
+from patankar_verify.options import Options
+from patankar_verify.subjects.target import resolve
 from tests.collection import mutants, rates
 from tests.collection.correct import CORRECT, FURTHER
 from tests.collection.formulas import MPRK22, MPRK43, MPRK43II, MPRKSO22, SIRK3, MPDeC
@@ -69,5 +71,5 @@ def test_a_mutant_fails(mutant):
     ],
 )
 def test_a_black_box_is_identified(step, words):
-    with Subject(step) as subject:
+    with load_subject(resolve(step), Options()) as subject:
         assert words in identify(subject).text

@@ -186,19 +186,19 @@ def _crossing(landscape: _Landscape, kind: Kind, at: Point, width: float) -> Poi
             width /= 5
 
 
-def _neighbours(landscape: _Landscape, at: Point, reach: float) -> Iterator[tuple[float, Floats]]:
+def _neighbours(landscape: _Landscape, at: Point, radius: float) -> Iterator[tuple[float, Floats]]:
     for side in (0, -1, 1):
-        x = landscape.clipped(at.x + side * reach * (1 + abs(at.x) / 3))
+        x = landscape.clipped(at.x + side * radius * (1 + abs(at.x) / 3))
         if side == 0 or x != at.x:
             centre = min(at.g, landscape.widest(x))
-            yield x, np.clip(centre + reach * np.array([0, -1, 1]), _NARROWEST_GAP, None)
+            yield x, np.clip(centre + radius * np.array([0, -1, 1]), _NARROWEST_GAP, None)
 
 
 def _best_nearby(
-    landscape: _Landscape, kind: Kind, at: Point, reach: float, dts: Floats
+    landscape: _Landscape, kind: Kind, at: Point, radius: float, dts: Floats
 ) -> tuple[Point, float]:
     best, lowest = at, np.inf
-    for x, gs in _neighbours(landscape, at, reach):
+    for x, gs in _neighbours(landscape, at, radius):
         g, dt = np.repeat(gs, len(dts)), np.tile(dts, len(gs))
         margin = landscape.probe(kind, x, g, dt)
         i = int(np.argmin(margin))
@@ -209,29 +209,29 @@ def _best_nearby(
 
 def _descend(landscape: _Landscape, kind: Kind, at: Point, iterations: int) -> Point:
     """From a failure: move to the deepest failure at that Δt, lower Δt, and repeat."""
-    at, reach, gain = _crossing(landscape, kind, at, 0.3), 0.5, 0.01
+    at, radius, gain = _crossing(landscape, kind, at, 0.3), 0.5, 0.01
     for _ in range(iterations):
-        best, _ = _best_nearby(landscape, kind, at, reach, np.array([at.dt]))
+        best, _ = _best_nearby(landscape, kind, at, radius, np.array([at.dt]))
         if best == at:
-            reach /= 2
-            if reach < 0.01:
+            radius /= 2
+            if radius < 0.01:
                 break
             continue
         lower = _crossing(landscape, kind, best, max(2 * gain, 2e-4))
-        at, reach, gain = lower, min(1.5 * reach, 1.0), np.log(at.dt / lower.dt)
+        at, radius, gain = lower, min(1.5 * radius, 1.0), np.log(at.dt / lower.dt)
     return at
 
 
 def _pursue(landscape: _Landscape, kind: Kind, at: Point, below: float) -> Point | None:
     """From a near miss: follow the margin downhill, in case it dips below zero off the grid."""
-    reach = 0.4
+    radius = 0.4
     for _ in range(14):
-        dts = np.clip(at.dt * np.exp(reach / 3 * np.array([0, -1, 1])), SMALLEST_STEP, below)
-        best, margin = _best_nearby(landscape, kind, at, reach, dts)
+        dts = np.clip(at.dt * np.exp(radius / 3 * np.array([0, -1, 1])), SMALLEST_STEP, below)
+        best, margin = _best_nearby(landscape, kind, at, radius, dts)
         if margin < 0:
             return best
-        reach, at = reach / 2 if best == at else reach, best
-        if reach < 0.03:
+        radius, at = radius / 2 if best == at else radius, best
+        if radius < 0.03:
             break
     return None
 

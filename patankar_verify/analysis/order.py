@@ -5,7 +5,7 @@ slope shows this. In float64 a slope cannot see a coefficient that is off by 1e-
 powers are read from polynomials that are fitted to the error over windows of Δt.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cache, lru_cache
 from itertools import pairwise
 
@@ -42,6 +42,7 @@ class Order:
     """What one system shows."""
 
     at_least: int
+    _: KW_ONLY
     exactly: bool
     """Whether the next power was seen in the error, as opposed to hidden by rounding."""
     errors: list[tuple[float, float]]
@@ -75,8 +76,8 @@ def precise_order(stepper: PreciseStepper, case: Cases, ceiling: int) -> Order:
     slope = np.log2(sizes[-2] / sizes[-1]) / (halvings[-1] - halvings[-2])
     errors = list(zip((2.0**-halvings).tolist(), sizes.tolist(), strict=True))
     if sizes[-1] == 2.0 ** (40 - bits):
-        return Order(ceiling, False, errors, len(cases))
-    return Order(round(slope) - 1, True, errors, len(cases))
+        return Order(ceiling, exactly=False, errors=errors, calls=len(cases))
+    return Order(round(slope) - 1, exactly=True, errors=errors, calls=len(cases))
 
 
 @cache
@@ -233,7 +234,7 @@ def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
     curve = [(float(h), float(e)) for h, e in zip(steps[7::8], shown[7::8], strict=True)]
     power, evidence = _from_fits(samples, 16 * roundoff * u, bias)
     if evidence:
-        return Order(power - 1, True, curve, len(steps), evidence)
+        return Order(power - 1, exactly=True, errors=curve, calls=len(steps), evidence=evidence)
 
     # An error that is no smooth function of Δt has no powers to fit, but still a slope.
     envelope = np.maximum.accumulate(sizes)
@@ -245,9 +246,9 @@ def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
         window, place = np.unravel_index(ascending[first], samples.steps.shape)
         component = int(np.argmax(np.abs(errors[first] / u)))
         evidence = _evidence(samples, int(window), np.eye(len(_SAMPLES))[place], component)
-        return Order(slope - 1, True, curve, len(steps), evidence)
+        return Order(slope - 1, exactly=True, errors=curve, calls=len(steps), evidence=evidence)
     by_slope = _limiting_slope(steps, sizes, 16 * roundoff)
-    return Order(max(power, by_slope) - 1, False, curve, len(steps))
+    return Order(max(power, by_slope) - 1, exactly=False, errors=curve, calls=len(steps))
 
 
 def measure_order(stepper: Stepper, case: Cases, expected: int) -> Order:

@@ -9,9 +9,8 @@ from importlib.resources import files
 from patankar_verify.analysis import bounds, stability
 from patankar_verify.analysis.oscillation import KINDS, Kind
 from patankar_verify.catalogue.claims import rounded_down
-from patankar_verify.catalogue.orders import PAPER
 from patankar_verify.schemes.classical import Classical
-from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.schemes.scheme import PAPER, Scheme
 
 
 @dataclass(frozen=True)
@@ -54,32 +53,23 @@ def table() -> dict[str, dict[str, str]]:
     return {row["scheme"]: row for row in csv.DictReader(text.splitlines())}
 
 
-def twin(scheme: Scheme) -> str:
-    """The name under which the same steps on a conservative system are stored."""
+def _row(scheme: Scheme) -> dict[str, str]:
+    """The sign rule makes no difference on a conservative system."""
     name = scheme.name.replace(",paper)", ")")
-    match scheme.family, scheme.parameters:
-        case "mprkso22", (0, beta) if name not in table() and 2 * beta >= 1:
-            return f"mprk22({name.partition(',')[2]}"
-        case "mpdec", (1, _, 1):
-            return "mpe"
-        case "mpdec", (2, _, 1):
-            return "mpdec(2,eq)"
-    return name
+    return table().get(name) or table().get(scheme.facts.same_as or name, {})
 
 
 def published(scheme: Scheme, kind: Kind) -> float | None:
-    if text := table().get(twin(scheme), {}).get(f"{kind}_published"):
+    if text := _row(scheme).get(f"{kind}_published"):
         return float(text)
-    if kind == "overshoot" and scheme.family == "mprk22" and scheme.parameters[0] < 1:
-        return 1.0
-    return None
+    return scheme.facts.overshoot if kind == "overshoot" else None
 
 
 def step_bounds(scheme: Scheme) -> dict[Kind, StepBound]:
     if isinstance(scheme, Classical):
         tableau = scheme.tableau(stability.BITS)
-        return {k: StepBound(None, stability.exact_bound(tableau, k)[0], True) for k in KINDS}
-    if row := table().get(twin(scheme)):
+        return {k: StepBound(None, stability.exact_bound(tableau, k)[0], exact=True) for k in KINDS}
+    if row := _row(scheme):
         computed = {kind: float(row[f"{kind}_computed"]) for kind in KINDS}
     else:
         found = bounds.search(scheme, smallest=1e-300, effort=bounds.THOROUGH)

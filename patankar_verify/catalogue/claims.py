@@ -3,51 +3,35 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from patankar_verify.schemes.scheme import Scheme
 
-FLAGS = ("positive", "conservative", "steady_state", "invariance", "long_run")
-ORDERS = ("order", "first_step_order", "vanishing_order")
-BOUNDS = ("overshoot", "direction")
-
 
 @dataclass(frozen=True)
 class Claims:
-    """Lower bounds on what a subject does. None and False claim nothing."""
+    """Lower bounds on what a subject does. The file of each check says what its claims mean."""
 
+    properties: dict[str, Any] = field(default_factory=dict)
+    """By name. A value of None, False or 0 claims nothing."""
     scheme: Scheme | None = None
     """The scheme that the subject implements."""
-    order: int | None = None
-    positive: bool = False
-    conservative: bool = False
-    steady_state: bool = False
-    overshoot: float | None = None
-    """No overshoot for Δt·(a+b) below this."""
-    direction: float | None = None
-    first_step_order: int | None = None
-    """The power of Δt in the error of the first step, as ε → 0."""
-    vanishing_order: int | None = None
-    """The order at a final time, as ε → 0."""
-    invariance: bool = False
-    long_run: bool = False
-    envelope: tuple[float, float] | None = None
-    """The smallest component and the largest Δt·L down to and up to which all holds."""
     sources: dict[str, str] = field(default_factory=dict)
     """For each claim of the catalogue, `published: …` or `computed: …`."""
     weaknesses: tuple[str, ...] = ()
 
+    def get(self, name: str) -> Any:
+        """The claimed value, or None."""
+        return self.properties.get(name) or None
+
     def stated(self) -> dict[str, Any]:
         """The properties that are claimed, in values that JSON can hold."""
-        found: dict[str, Any] = {}
-        for name in (f.name for f in fields(self)):
-            value = getattr(self, name)
-            if name in (*FLAGS, *ORDERS, *BOUNDS) and value is not None and value is not False:
-                found[name] = "inf" if value == math.inf else value
-        if self.envelope:
-            found["envelope"] = "{:g}:{:g}".format(*self.envelope)
-        return found
+        return {
+            name: value if isinstance(value, int | float) and value < math.inf else str(value)
+            for name, value in self.properties.items()
+            if value
+        }
 
     def text(self) -> str:
         """The properties as `--claims` takes them."""

@@ -4,24 +4,26 @@ Candidates are first compared on the two-species system, where the parameters of
 fitted. Those that agree there are then compared on richer systems.
 """
 
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 
 from patankar_verify.analysis.order import sample, sampled_order
 from patankar_verify.analysis.panel import PANEL, panel
 from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, Stepper, advance
-from patankar_verify.schemes import mprk22, mprk43
-from patankar_verify.schemes.misprints import MISPRINTS, misprinted
-from patankar_verify.schemes.names import get_scheme
+from patankar_verify.schemes.families import FAMILIES
+from patankar_verify.schemes.family import Family
+from patankar_verify.schemes.misprints import misprinted
+from patankar_verify.schemes.names import KNOWN, get_scheme
 from patankar_verify.schemes.patankar import Patankar
 from patankar_verify.schemes.scheme import Scheme
-from patankar_verify.schemes.tableaus import TABLEAUS
 
 _STATES = [[0.9, 0.1], [0.3, 0.7], [0.97, 0.03], [0.05, 0.95]]
 _PROBE = Cases.of(two_species(0.7, 0.3), 0.0, _STATES * 3, np.repeat([0.4, 1.5, 6.0], 4))
@@ -34,22 +36,6 @@ _SYSTEMS = {
     "sinks": "with sinks",
 }
 _FEW_DIGITS = ", as if a constant or an intermediate result had too few digits"
-_AXIS = np.array([0.15, 0.3, 0.45, 0.55, 0.62, 0.72, 0.85, 1.05, 1.4, 2.1, 4, 9])
-
-
-@dataclass(frozen=True)
-class _Family:
-    build: Callable[..., Patankar]
-    orders: tuple[int, ...]
-    axes: tuple[Floats, ...]
-
-
-_FAMILIES = (
-    _Family(mprk22.mprk22, (2,), (_AXIS,)),
-    _Family(mprk43.mprk43ii, (3,), (np.linspace(0.38, 0.74, 4),)),
-    _Family(mprk22.mprkso22, (1, 2), (np.array([1e-3, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9]), _AXIS)),
-    _Family(mprk43.mprk43, (2, 3), (_AXIS, _AXIS[:-2] + 0.02)),
-)
 
 
 @dataclass(frozen=True)
@@ -75,7 +61,7 @@ def _readings(scheme: Scheme) -> Iterator[_Candidate]:
     """The scheme under either sign rule, and with every choice of its misprints."""
     yield from map(_Candidate, scheme.variants)
     if isinstance(scheme, Patankar):
-        options = [[None, *ways.items()] for ways in MISPRINTS.get(scheme.family, [])]
+        options = [[None, *ways.items()] for ways in scheme.family.misprints]
         choices = [dict(filter(None, choice)) for choice in product(*options)]
         for edits in sorted(filter(None, choices), key=len):
             yield _Candidate(misprinted(scheme, edits), tuple(edits))
@@ -86,18 +72,7 @@ def _residual(scheme: Scheme, cases: Cases, observed: Floats) -> Floats:
     return np.nan_to_num((states - observed) / (np.abs(states) + np.abs(observed)), nan=1.0).ravel()
 
 
-def _deferred_corrections(order: int, exactly: bool) -> Iterator[str]:
-    for p, m, kind in product(range(1, 17), range(1, 17), ("eq", "gl")):
-        reached = min(p, 2 * m if kind == "gl" else m + 1 + (m % 2 == 0))
-        usual = m in (p - 1, p, -(-p // 2))
-        plausible = (m <= p + 1 and p <= 8) or usual
-        if (kind == "eq" or m > 2) and (
-            reached == order and plausible if exactly else reached >= order - 1 and usual
-        ):
-            yield f"mpdec({p},{kind},{m})"
-
-
-def _fitted(family: _Family, observed: Floats, tolerance: float) -> Iterator[Scheme]:
+def _fitted(family: Family, observed: Floats, tolerance: float) -> Iterator[Scheme]:
     """The family's best member, with the simplest parameters that fit about as well."""
     from scipy.optimize import least_squares
 
@@ -107,9 +82,11 @@ def _fitted(family: _Family, observed: Floats, tolerance: float) -> Iterator[Sch
         except (ValueError, ArithmeticError):
             return np.ones(observed.size)
 
-    grid = sorted(map(np.array, product(*family.axes)), key=lambda x: np.abs(residual(x)).max())
+    grid = sorted(
+        np.array([*product(*family.fit_from)], dtype=float), key=lambda x: np.abs(residual(x)).max()
+    )
     fits = []
-    for start in grid[: 2 * len(family.axes) ** 2]:
+    for start in grid[: 2 * len(family.fit_from) ** 2]:
         fit = least_squares(residual, start, xtol=1e-15, ftol=1e-10, gtol=None, max_nfev=25)
         fits.append((float(np.abs(fit.fun).max()), fit.x.tolist()))
         if fits[-1][0] < tolerance:
@@ -129,15 +106,17 @@ def _schemes(
     stepper: Stepper, observed: Floats, tolerance: float, near: Scheme | None
 ) -> Iterator[Scheme]:
     yield from [near] if near else []
-    fixed = ["pe", "mpe", "mprk22(1)", "mprk32", "mprkso43", "sirk2", "sirk3", *TABLEAUS]
-    yield from map(get_scheme, fixed)
+    for name in KNOWN:
+        # A family that needs parameters comes later.
+        with contextlib.suppress(UsageError):
+            yield get_scheme(name)
     order = sampled_order(sample(stepper, PANEL["two species"], 4), stepper.roundoff)
     if order.at_least < 1:
         return
-    yield from map(get_scheme, _deferred_corrections(order.at_least, order.exactly))
-    for family in _FAMILIES:
-        if order.at_least in family.orders or (
-            not order.exactly and order.at_least <= max(family.orders)
+    for family in sorted(FAMILIES.values(), key=lambda family: len(family.fit_from)):
+        yield from starmap(family, family.candidates(order.at_least, order.exactly))
+        if order.at_least in family.fit_orders or (
+            not order.exactly and order.at_least <= max(family.fit_orders, default=0)
         ):
             yield from _fitted(family, observed, tolerance)
 

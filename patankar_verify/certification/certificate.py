@@ -9,21 +9,21 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from patankar_verify.oracles.running import Status
+from patankar_verify.trials.running import Status
 
 SCHEMA_VERSION = 1
 Verdict: TypeAlias = Literal["pass", "fail", "incomplete"]
 NOT_RUN = "not run"
 
 
-def plain(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
     """A value as JSON can hold it. NaN and infinities become strings that `float` reads."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [jsonable(item) for item in value]
     if isinstance(value, str):
         return value.encode(errors="backslashreplace").decode()
     return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
@@ -111,7 +111,7 @@ class Certificate:
 
     def to_json(self) -> dict[str, Any]:
         derived = {"verdict": self.verdict, "weaknesses": self.weaknesses}
-        return plain(
+        return jsonable(
             {"schema_version": SCHEMA_VERSION, "subject": self.subject, **derived, **asdict(self)}
         )
 

@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from patankar_verify.certification.certificate import Certificate, Check
 
 BOUND_UNCERTAINTY = 0.02
 """The search behind a certificate's bound is coarser than that of `measure`."""
 SLOPE_UNCERTAINTY = 0.3
+Kind = Literal["regression", "improvement", "note"]
+_Found = Iterator[tuple[Kind, str]]
 
 
-@dataclass(frozen=True)
-class Change:
-    kind: Literal["regression", "improvement", "note"]
+class Change(NamedTuple):
+    kind: Kind
     subject: str
     text: str
-
-
-_Found = Iterator[tuple[Literal["regression", "improvement", "note"], str]]
 
 
 def _status(old: Check, new: Check) -> _Found:
@@ -28,10 +25,8 @@ def _status(old: Check, new: Check) -> _Found:
     if new.status == "fail":
         yield "regression", f"new failure: {new.summary}"
     elif new.status in ("inconclusive", "error"):
-        yield (
-            "note" if old.status in ("inconclusive", "error") else "regression",
-            (f"was {old.status}, is now {new.status}: {new.summary}"),
-        )
+        kind: Kind = "note" if old.status in ("inconclusive", "error") else "regression"
+        yield kind, f"was {old.status}, is now {new.status}: {new.summary}"
     elif new.status == "not_claimed":
         yield "regression" if old.claimed else "note", f"was {old.status}, is no longer claimed"
     elif old.status == "fail":
@@ -42,9 +37,7 @@ def _status(old: Check, new: Check) -> _Found:
 
 def _moved(name: str, before: float, after: float, beyond: bool) -> _Found:
     if beyond:
-        kind: Literal["regression", "improvement"] = (
-            "regression" if after < before else "improvement"
-        )
+        kind: Kind = "regression" if after < before else "improvement"
         yield kind, f"{name} moved from {before:.4g} to {after:.4g}"
 
 
@@ -59,10 +52,8 @@ def _measurements(old: Check, new: Check) -> _Found:
         before, after = (d["measured_bound"] or math.inf for d in (a, b))
         beyond = not math.isclose(before, after, rel_tol=BOUND_UNCERTAINTY)
         yield from _moved("the bound", before, after, beyond)
-    for key, name in (
-        ("first_step", "the first-step exponent"),
-        ("final_time", "the final-time order"),
-    ):
+    slopes = {"first_step": "the first-step exponent", "final_time": "the final-time order"}
+    for key, name in slopes.items():
         if key in a and key in b and None not in (a[key]["slope"], b[key]["slope"]):
             before, after = a[key]["slope"], b[key]["slope"]
             yield from _moved(name, before, after, abs(after - before) > SLOPE_UNCERTAINTY)
@@ -78,10 +69,8 @@ def _changes(old: Certificate, new: Certificate) -> _Found:
                 yield kind, f"{id}: {text}"
     for id, check in news.items():
         if id not in olds:
-            yield (
-                "regression" if check.status == "fail" else "note",
-                f"{id}: new check, {check.status}",
-            )
+            kind = "regression" if check.status == "fail" else "note"
+            yield kind, f"{id}: new check, {check.status}"
     if old.claims["properties"] != new.claims["properties"]:
         yield "note", "the claims changed"
     for word in sorted({*new.implementation["without"]} - {*old.implementation["without"]}):
@@ -90,22 +79,14 @@ def _changes(old: Certificate, new: Certificate) -> _Found:
         yield "note", "the source changed"
 
 
-def compare(old: Mapping[str, Certificate], new: Mapping[str, Certificate]) -> list[Change]:
+def compare(old: Mapping[str, Certificate], new: Mapping[str, Certificate]) -> Iterator[Change]:
     """Certificates with the same key are compared with each other."""
-    changes = []
     for key, before in old.items():
         if key not in new:
-            changes.append(Change("regression", before.subject, "the certificate went missing"))
+            yield Change("regression", before.subject, "the certificate went missing")
         else:
-            changes += [
-                Change(kind, new[key].subject, text) for kind, text in _changes(before, new[key])
-            ]
+            yield from (Change(kind, new[key].subject, x) for kind, x in _changes(before, new[key]))
     for key, after in new.items():
         if key not in old:
-            kind: Literal["note", "regression"] = (
-                "note" if after.verdict == "pass" else "regression"
-            )
-            changes.append(
-                Change(kind, after.subject, f"new subject, with the verdict {after.verdict}")
-            )
-    return changes
+            kind: Kind = "note" if after.verdict == "pass" else "regression"
+            yield Change(kind, after.subject, f"new subject, with the verdict {after.verdict}")

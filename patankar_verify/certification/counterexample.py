@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.analysis.confirmation import noise
+from patankar_verify.certification.certificate import jsonable
+from patankar_verify.certification.request import Request
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
-from patankar_verify.oracles.running import Result, triggers_text
-from patankar_verify.oracles.trial import Finding, Trial
-from patankar_verify.oracles.wording import literal
 from patankar_verify.problems import Problem
+from patankar_verify.trials.running import Result, triggers_text
+from patankar_verify.trials.trial import Finding, Trial
+from patankar_verify.trials.wording import literal
 
 _SHOWN_STEPS = 8
 
@@ -25,15 +27,11 @@ def _problem_name(case: Cases, problems: Sequence[Problem]) -> str:
 
 
 def _case(case: Cases, problems: Sequence[Problem]) -> dict[str, Any]:
-    system = case.system
-    return {
-        "system": system.to_json()
-        if isinstance(system, Network)
-        else {"size": system.size, "problem": _problem_name(case, problems)},
-        "t": case.t[0],
-        "u": case.u[0],
-        "dt": case.dt[0],
-    }
+    if isinstance(case.system, Network):
+        system = case.system.to_json()
+    else:
+        system = {"size": case.system.size, "problem": _problem_name(case, problems)}
+    return {"system": system, "t": case.t[0], "u": case.u[0], "dt": case.dt[0]}
 
 
 def _read_case(data: Mapping[str, Any], problems: Sequence[Problem]) -> Cases | None:
@@ -50,35 +48,29 @@ def saved_finding(data: Mapping[str, Any], problems: Sequence[Problem]) -> Findi
     case = _read_case(data, problems)
     before = _read_case(data["before"], problems) if data["before"] else None
     return (
-        Finding(case, data["message"], "", broken=data["broken"], before=before) if case else None
+        Finding(case, data["message"], "", no_state=data["broken"], before=before) if case else None
     )
 
 
-def _system_code(case: Cases, problems: Sequence[Problem]) -> str:
+def _system_code(case: Cases, request: Request) -> str:
     if isinstance(case.system, Network):
         return repr(case.system)
-    name = _problem_name(case, problems)
-    place, _, attribute = name.rpartition(":")
-    if not place:
-        return f"__import__('patankar_verify.problems').problems.get_problem({name!r}).system"
-    found = (
-        f"__import__('runpy').run_path({place!r})[{attribute!r}]"
-        if place.endswith(".py")
-        else f"__import__('pkgutil').resolve_name({name!r})"
-    )
-    return f"getattr(problem := {found}, 'system', problem)"
+    given = next(given for given in request.problems if given.problem.system is case.system)
+    library = "__import__('patankar_verify.problems').problems"
+    return given.code or f"{library}.get_problem({given.problem.name!r}).system"
 
 
-def _test(check: str, finding: Finding, address: str | None, problems: Sequence[Problem]) -> str:
+def _test(check: str, finding: Finding, request: Request) -> str:
     """A test that needs neither the oracles nor the certificate."""
 
     def given(case: Cases) -> list[str]:
         return [
-            f"system = {_system_code(case, problems)}",
+            f"system = {_system_code(case, request)}",
             f"t, dt = {float(case.t[0])!r}, {float(case.dt[0])!r}",
             f"u = {literal(case.u[0])}",
         ]
 
+    address = request.target.address
     body = (
         [f"step = load_step({address!r})"] if address else ["step = ...  # the function under test"]
     )
@@ -96,7 +88,7 @@ def _test(check: str, finding: Finding, address: str | None, problems: Sequence[
 def _comparison(trial: Trial, finding: Finding) -> dict[str, Any] | None:
     """A few steps of the subject from the case, beside the exact solution."""
     case = finding.case
-    if finding.broken:
+    if finding.no_state:
         return None
     times = case.t[0] + case.dt[0] * np.linspace(0, _SHOWN_STEPS, 8 * _SHOWN_STEPS + 1)
     with (
@@ -128,7 +120,7 @@ def _like_float32(trial: Trial, finding: Finding) -> bool:
         return False
 
 
-def record(check: str, result: Result, trial: Trial, address: str | None) -> dict[str, Any]:
+def record(check: str, result: Result, trial: Trial, request: Request) -> dict[str, Any]:
     finding = result.outcome.finding
     assert finding is not None
     notes = (
@@ -146,20 +138,19 @@ def record(check: str, result: Result, trial: Trial, address: str | None) -> dic
         notes.append(advice)
     if _like_float32(trial, finding):
         notes.append("if part of the subject computes in float32, pass --precision float32")
-    system = finding.case.system
-    return {
-        **_case(finding.case, trial.problems),
-        "system_text": repr(system)
-        if isinstance(system, Network)
-        else _problem_name(finding.case, trial.problems),
+    case = _case(finding.case, trial.problems)
+    entry = {
+        **case,
+        "system_text": case["system"].get("problem") or repr(finding.case.system),
         "before": finding.before and _case(finding.before, trial.problems),
         "message": finding.message,
         "result": finding.result,
         "found": finding.found,
         "allowed": finding.allowed,
-        "broken": finding.broken,
+        "broken": finding.no_state,
         "triggers": result.triggers,
         "notes": notes,
-        "test": _test(check, finding, address, trial.problems),
+        "test": _test(check, finding, request),
         "comparison": _comparison(trial, finding),
     }
+    return jsonable(entry)

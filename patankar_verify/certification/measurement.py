@@ -1,7 +1,7 @@
 """The numbers of a subject that has no claims yet."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,15 @@ from patankar_verify.analysis.order import measure_order
 from patankar_verify.analysis.oscillation import KINDS, Kind
 from patankar_verify.analysis.panel import panel
 from patankar_verify.catalogue.claims import Claims, rounded_down
-from patankar_verify.catalogue.orders import nominal_order
-from patankar_verify.certification.certificate import plain
+from patankar_verify.certification.certificate import jsonable
 from patankar_verify.numerics.stepping import Stepper, SubjectLostError
-from patankar_verify.oracles import running
-from patankar_verify.oracles.registry import ORACLES
-from patankar_verify.oracles.trial import CORE, WHOLE, Trial
-from patankar_verify.oracles.two_species import witness_record
+from patankar_verify.oracles import ORACLES
 from patankar_verify.schemes.classical import Classical
-from patankar_verify.subjects.features import words_for
+from patankar_verify.subjects.declarations import precision_name, words_for
 from patankar_verify.subjects.subject import Subject
+from patankar_verify.trials import running
+from patankar_verify.trials.step_bounds import witness_record
+from patankar_verify.trials.trial import CORE, WHOLE, Trial
 
 _PROPERTIES = {
     "positive": ("positivity", "problems"),
@@ -29,7 +28,7 @@ _PROPERTIES = {
     "steady_state": ("steady_state",),
 }
 _HIGHEST_VISIBLE_ORDER = 7
-_SCALE = 0.3
+_EFFORT = 0.3
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Measurement:
     """What to pass as `--claims`."""
 
     def to_json(self) -> dict[str, Any]:
-        return plain(asdict(self))
+        return jsonable(asdict(self))
 
 
 def _bounds(subject: Subject) -> tuple[dict[Kind, bounds.Bound], float]:
@@ -86,29 +85,30 @@ def _slope_witness(convergence: vanishing.Convergence, small: float) -> dict[str
     if (k := convergence.finest) is None or convergence.slope is None:
         return None
     theta = vanishing.THETAS[int(np.argmax(convergence.errors[:, k]))]
-    return {
-        "theta": theta,
-        "epsilon": small,
-        "dt": convergence.steps[k],
-        "slope": convergence.slope,
-    }
+    dt, slope = convergence.steps[k], convergence.slope
+    return {"theta": theta, "epsilon": small, "dt": dt, "slope": slope}
 
 
-def _holding(subject: Subject, without: frozenset[str]) -> dict[str, bool]:
+def _properties_that_hold(subject: Subject, without: frozenset[str]) -> dict[str, bool]:
     """Each property is tried with the claims that have held before it."""
-    claims = Claims()
+    holding: dict[str, bool] = {}
     for name, checks in _PROPERTIES.items():
-        hopeful = replace(claims, **{name: True})  # type: ignore[arg-type]
-        trial = Trial(subject, subject.scheme, hopeful, without, 0, _SCALE, diagnose=False)
-        if all(running.run(ORACLES[id], trial).status == "pass" for id in checks):
-            claims = hopeful
-    return {name: getattr(claims, name) for name in _PROPERTIES}
+        trial = Trial(
+            stepper=subject,
+            built_in=subject.scheme,
+            claims=Claims({**holding, name: True}),
+            without=without,
+            effort=_EFFORT,
+            diagnose=False,
+        )
+        holding[name] = all(running.run(ORACLES[id], trial).status == "pass" for id in checks)
+    return holding
 
 
 def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
     scheme, without = subject.scheme, without | subject.description.without
     stepper: Stepper = scheme or subject
-    expected = nominal_order(scheme) if scheme else _HIGHEST_VISIBLE_ORDER
+    expected = scheme.facts.order if scheme else _HIGHEST_VISIBLE_ORDER
     orders = {}
     for name, case in panel(without, extremes=not scheme).items():
         step = measure_order(stepper, case, expected)
@@ -117,16 +117,13 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
     order = min(found.at_least for found in orders.values())
 
     small, exact = vanishing.epsilon(subject.roundoff), scheme and scheme.subtraction_free
-    first = (
-        vanishing.first_step_limit(scheme)
-        if scheme and exact
-        else vanishing.first_step(stepper, small)
+    limit = vanishing.first_step_limit(scheme) if scheme and exact else None
+    first, final = (
+        limit or vanishing.first_step(stepper, small),
+        vanishing.final_time(stepper, small),
     )
-    final = vanishing.final_time(stepper, small)
-    first_order, final_order = (
-        first.order(vanishing.FIRST_STEP_TOLERANCE),
-        final.order(vanishing.FINAL_TOLERANCE),
-    )
+    first_order = first.order(vanishing.FIRST_STEP_TOLERANCE)
+    final_order = final.order(vanishing.FINAL_TOLERANCE)
     if final_order is not None:
         # Every step makes the error of the first, so the run as a whole cannot do better.
         final_order = min(
@@ -134,15 +131,14 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
         )
 
     found, smallest = _bounds(subject)
-    holding = _holding(subject, without)
-    claims = Claims(
-        order=order if order > 0 else None,
-        overshoot=_claimable(found["overshoot"]),
-        direction=_claimable(found["direction"]),
-        first_step_order=first_order or None,
-        vanishing_order=final_order or None,
-        **holding,  # type: ignore[arg-type]
-    )
+    holding = _properties_that_hold(subject, without)
+    claimable: dict[str, Any] = {
+        "order": max(order, 0),
+        **holding,
+        **{str(kind): _claimable(bound) for kind, bound in found.items()},
+        "first_step_order": first_order,
+        "vanishing_order": final_order,
+    }
     exact_bounds = None
     if isinstance(scheme, Classical):
         roots = {k: stability.exact_bound(scheme.tableau(stability.BITS), k)[0] for k in KINDS}
@@ -159,10 +155,7 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
         limit=bounds.LIMIT,
         smallest_component=smallest,
         witnesses={
-            **{
-                k: witness_record(bound.witness) if bound.witness else None
-                for k, bound in found.items()
-            },
+            **{k: witness_record(b.witness) if b.witness else None for k, b in found.items()},
             "first_step_order": _slope_witness(first, 0.0 if exact else small),
             "vanishing_order": _slope_witness(final, small),
         },
@@ -174,9 +167,9 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
             for k, b in found.items()
         },
         exact_bounds=exact_bounds,
-        precision=subject.precision,
+        precision=precision_name(subject.roundoff),
         without=words_for(without),
         calls=subject.calls + (found["direction"].cases if scheme else 0),
-        claims=claims.text(),
+        claims=Claims(claimable).text(),
         **holding,
     )

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patankar_verify.certification.certificate import Certificate, plain
+from patankar_verify.certification.certificate import Certificate, jsonable
 from patankar_verify.certification.counterexample import saved_finding
-from patankar_verify.certification.request import request_for
+from patankar_verify.certification.request import known_check, request_for
 from patankar_verify.certification.session import Session
-from patankar_verify.numerics.errors import UsageError, suggestion
-from patankar_verify.oracles.registry import ORACLES
-from patankar_verify.oracles.running import examine, oracle_for
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.oracles import ORACLES
+from patankar_verify.trials.running import examine, oracle_for
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ def replay(
     in_process: bool = False,
 ) -> list[Replayed]:
     """Each recorded failure, in a fresh process. `subject` replaces the recorded one."""
-    if check is not None and check not in ORACLES:
-        raise UsageError(f"unknown check {check!r}: {suggestion(check, ORACLES)}")
+    if check is not None:
+        known_check(check)
     failed = [c for c in certificate.checks if c.counterexample and check in (None, c.id)]
     if not failed:
         return []
@@ -57,7 +57,7 @@ def replay(
                 raise UsageError(
                     f"the failure of {recorded.id} needs a check or problem that is missing"
                 )
-            oracle = oracle_for(ORACLES[recorded.id], saved.broken)
+            oracle = oracle_for(ORACLES[recorded.id], saved.no_state)
             if not oracle.admits(session.trial, saved.case):
                 raise UsageError(
                     f"the case of {recorded.id} is not one that {address} can be given"
@@ -65,7 +65,8 @@ def replay(
             session.subject.close()
             finding = examine(oracle, session.trial, saved.case, saved.before)
             same = (
-                finding is not None and plain(finding.result) == recorded.counterexample["result"]
+                finding is not None
+                and jsonable(finding.result) == recorded.counterexample["result"]
             )
             results.append(Replayed(recorded.id, finding.message if finding else None, same))
     return results

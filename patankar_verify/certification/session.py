@@ -13,41 +13,39 @@ from typing import Any
 
 from patankar_verify import __version__
 from patankar_verify.catalogue.claims import Claims
-from patankar_verify.catalogue.parsing import parse_claims
 from patankar_verify.certification import counterexample
-from patankar_verify.certification.certificate import NOT_RUN, Certificate, Check, plain
-from patankar_verify.certification.request import PROFILES, Request
-from patankar_verify.certification.user_problems import load_problem
+from patankar_verify.certification.certificate import NOT_RUN, Certificate, Check, jsonable
+from patankar_verify.certification.request import Request, load_subject
 from patankar_verify.numerics.errors import UsageError, one_line
 from patankar_verify.numerics.fast.choice import engine_name, long_job
-from patankar_verify.oracles import running
-from patankar_verify.oracles.registry import ORACLES
-from patankar_verify.oracles.trial import Trial
+from patankar_verify.options import PROFILES
+from patankar_verify.oracles import ORACLES
 from patankar_verify.problems.validation import features_of
-from patankar_verify.subjects.features import words_for
-from patankar_verify.subjects.subject import Subject, address_of, built_in
+from patankar_verify.subjects.declarations import LACKS, precision_name, words_for
+from patankar_verify.subjects.subject import Subject
+from patankar_verify.trials import running
+from patankar_verify.trials.trial import Trial
 
 Saved = Sequence[Mapping[str, Any]]
 """Earlier failures: counterexamples, each with the id of its `check`."""
 
 _MOST_HANGS = 2
-_NOT_EXERCISED = {"rest": "sources and sinks", "time": "time-dependent rates"}
 
 
-def _scale(subject: Subject, claims: Claims) -> float:
+def _effort(subject: Subject, claims: Claims) -> float:
     """The number of cases follows from the cost of a step, so that a seed always gives the same."""
     if scheme := subject.scheme:
         return 37 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
-    cost = claims.scheme.cost if claims.scheme else (claims.order or 1) ** 2 / 2
-    return subject.description.share * min(1, (4 / cost) ** 0.75)
+    cost = claims.scheme.cost if claims.scheme else (claims.get("order") or 1) ** 2 / 2
+    return subject.description.case_share * min(1, (4 / cost) ** 0.75)
 
 
-def _compact(details: Any, listed: bool = False) -> Any:
+def _compact(details: Any, *, listed: bool = False) -> Any:
     """The points of a curve need no more than four digits."""
     if isinstance(details, dict):
         return {key: _compact(value) for key, value in details.items()}
     if isinstance(details, list):
-        return [_compact(value, True) for value in details]
+        return [_compact(value, listed=True) for value in details]
     return float(f"{details:.4g}") if listed and isinstance(details, float) else details
 
 
@@ -81,36 +79,30 @@ class Session:
         self.request, self._saved = request, saved
         self.spent: dict[str, dict[str, float]] = {}
         self._hangs = 0
-        self._long = request.long_job and built_in(request.subject) is not None
+        self._long = request.long_job and request.target.scheme is not None
         self._engine = engine_name(self._long)
-        claims, problems = parse_claims(request.claims_text), [*map(load_problem, request.problems)]
+        options, problems = request.options, [given.problem for given in request.problems]
         if len({problem.name for problem in problems}) < len(problems):
             raise UsageError("two problems have the same name: give each its own with name=")
-        self.subject = subject = Subject(
-            request.subject,
-            precision=request.precision,
-            timeout=request.timeout,
-            in_process=request.in_process,
-            systems=[problem.system for problem in problems],
-        )
-        without = request.without | subject.description.without
+        systems = [problem.system for problem in problems]
+        self.subject = subject = load_subject(request.target, options, systems)
+        without = options.without | subject.description.without
         for problem in problems:
             if lacking := words_for(without & features_of(problem)):
                 subject.close()
                 raise UsageError(
-                    f"the problem {problem.name!r} has {_NOT_EXERCISED[lacking[0]]}, "
-                    f"which {request.name} does not handle"
+                    f"the problem {problem.name!r} has {LACKS[lacking[0]]}, "
+                    f"which {request.target.name} does not handle"
                 )
-        scale = _scale(subject, claims) * PROFILES[request.profile].scale
         self.trial = Trial(
-            subject,
-            subject.scheme,
-            claims,
-            without,
-            int(request.seed),
-            scale,
-            tuple(problems),
-            diagnose,
+            stepper=subject,
+            built_in=subject.scheme,
+            claims=request.claims,
+            without=without,
+            seed=options.seed,
+            effort=_effort(subject, request.claims) * PROFILES[options.profile].effort,
+            problems=tuple(problems),
+            diagnose=diagnose,
         )
 
     def __enter__(self) -> Session:
@@ -123,18 +115,18 @@ class Session:
         self.subject.close()
 
     def _more_rounds(self) -> Iterator[int]:
-        if self.request.budget is None:
-            return iter(range(1, PROFILES[self.request.profile].rounds))
+        if self.request.options.budget is None:
+            return iter(range(1, PROFILES[self.request.options.profile].rounds))
         # The checks that do not sample, and the pages, take their time too.
         sharing = 2 + sum(running.repeatable(oracle, self.trial) for oracle in ORACLES.values())
-        start, share = time.monotonic(), self.request.budget / sharing
+        start, share = time.monotonic(), self.request.options.budget / sharing
         return takewhile(lambda n: (time.monotonic() - start) * (n + 1) / n < share, count(1))
 
     def _unfinished(self, id: str, status: running.Status, summary: str) -> Check:
         claimed = ORACLES[id].claimed(self.trial)
         status = status if claimed or status == "error" else "not_claimed"
         reason = self.request.expected_failures.get(id)
-        return Check(id, status, 0, summary, claimed=claimed, expected_failure=reason)
+        return Check(id, status, cases=0, summary=summary, claimed=claimed, expected_failure=reason)
 
     def _run(self, id: str) -> Check:
         oracle, trial = ORACLES[id], self.trial
@@ -149,19 +141,20 @@ class Session:
         )
         outcome, failed = result.outcome, result.status == "fail"
         self._hangs += bool(failed and outcome.finding and outcome.finding.hung)
-        address = address_of(self.request.subject)
         return Check(
-            id,
-            result.status,
-            result.tally.cases,
-            plain(outcome.summary),
-            plain(counterexample.record(id, result, trial, address)) if failed else None,
-            oracle.claimed(trial),
-            result.tally.set_aside,
-            result.tally.worst_margin and float(f"{result.tally.worst_margin:.3g}"),
-            plain(outcome.weakness),
-            self.request.expected_failures.get(id),
-            _compact(plain(outcome.details)),
+            id=id,
+            status=result.status,
+            cases=result.tally.cases,
+            summary=jsonable(outcome.summary),
+            counterexample=counterexample.record(id, result, trial, self.request)
+            if failed
+            else None,
+            claimed=oracle.claimed(trial),
+            set_aside=result.tally.set_aside,
+            worst_margin=result.tally.worst_margin and float(f"{result.tally.worst_margin:.3g}"),
+            weakness=jsonable(outcome.weakness),
+            expected_failure=self.request.expected_failures.get(id),
+            details=_compact(jsonable(outcome.details)),
         )
 
     def check(self, id: str) -> Check:
@@ -189,17 +182,17 @@ class Session:
         request, subject, claims = self.request, self.subject, self.trial.claims
         reference, convention = self.trial.reference, subject.description
         not_exercised = [
-            f"{_NOT_EXERCISED[word]}: "
+            f"{LACKS[word]}: "
             + (
                 f"switched off with --without {word}"
-                if word in words_for(request.without)
+                if word in words_for(request.options.without)
                 else f"the subject does not take them ({convention.convention})"
             )
             for word in words_for(self.trial.without)
         ]
         return Certificate(
-            subject=request.name,
-            slug=request.slug,
+            subject=request.target.name,
+            slug=request.target.slug,
             claims={
                 "text": request.claims_text,
                 "scheme": claims.scheme and claims.scheme.name,
@@ -208,16 +201,16 @@ class Session:
                 "weaknesses": list(claims.weaknesses),
             },
             seed=self.trial.seed,
-            profile=request.profile,
+            profile=request.options.profile,
             implementation={
-                "address": address_of(request.subject),
+                "address": request.target.address,
                 "convention": convention.convention,
                 "source_sha256": subject.source_hash(),
-                "precision": subject.precision,
-                "precision_is": "stated" if subject.precision_stated else "detected",
+                "precision": precision_name(subject.roundoff),
+                "precision_is": "stated" if request.options.precision else "detected",
                 "without": words_for(self.trial.without),
                 "problems": [problem.name for problem in self.trial.problems],
-                "timeout": request.timeout if subject.isolated else None,
+                "timeout": request.options.timeout if subject.isolated else None,
                 "domain": vars(self.trial.domain),
                 "work": reference and reference.work,
             },

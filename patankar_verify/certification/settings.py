@@ -8,18 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from patankar_verify.numerics.errors import UsageError, suggestion
+from patankar_verify.options import OPTIONS, in_scope
 
 TABLE = "patankar-verify"
-_TEXTS = (str, list)
-_OPTIONS: dict[str, tuple[type, ...]] = {
-    "claims": _TEXTS,
-    "without": _TEXTS,
-    "precision": (str, float),
-    "timeout": (int, float),
-    "problems": _TEXTS,
-}
-_RUN = {**_OPTIONS, "subjects": (list,), "profile": (str,), "seed": (int,), "report": (str,)}
-_SUBJECT = {**_OPTIONS, "subject": (str,), "name": (str,), "expected-failures": (dict,)}
+_TYPES = {name: option.in_settings for name, option in OPTIONS.items() if option.in_settings}
+_OWN = {name: _TYPES[name] for name in in_scope("loading", "subject") if name in _TYPES}
+_RUN = {**_TYPES, "subjects": (list,)}
+_SUBJECT = {**_OWN, "subject": (str,), "name": (str,), "expected-failures": (dict,)}
 _WORDS = {
     str: "a string",
     list: "a list",
@@ -33,9 +28,8 @@ _WORDS = {
 class Settings:
     subjects: list[dict[str, Any]]
     """For each subject, `subject` and the options of its request."""
-    profile: str | None
-    seed: int | None
-    report: str | None
+    run: dict[str, Any]
+    """The options that all subjects share."""
 
 
 def find_settings(start: Path) -> Path:
@@ -68,11 +62,8 @@ def _checked(
         if type(value) not in known[key]:
             wanted = " or ".join(_WORDS[kind] for kind in known[key])
             raise UsageError(f"{key} in {where} must be {wanted}, not {value!r}")
-        if (
-            key != "subjects"
-            and isinstance(value, list)
-            and not all(isinstance(x, str) for x in value)
-        ):
+        items = value if key != "subjects" and isinstance(value, list) else []
+        if not all(isinstance(item, str) for item in items):
             raise UsageError(f"{key} in {where} must list strings, not {value!r}")
     return dict(table)
 
@@ -87,7 +78,6 @@ def _subject(entry: object, number: int, shared: Mapping[str, Any]) -> dict[str,
     options = {**shared, **own, "subject": own["subject"].strip()}
     if isinstance(options.get("claims"), list):
         options["claims"] = ",".join(options["claims"])
-    options["label"] = options.pop("name", None)
     options["expected_failures"] = options.pop("expected-failures", None)
     return options
 
@@ -98,19 +88,16 @@ def _read(path: Path) -> Settings:
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"not valid TOML: {error}") from None
     if not isinstance(tools, dict) or not isinstance(tools.get(TABLE), dict):
-        near = (
-            [name for name in tools if "patankar" in name.lower() and name != TABLE]
-            if isinstance(tools, dict)
-            else []
-        )
+        names = tools if isinstance(tools, dict) else {}
+        near = [name for name in names if "patankar" in name.lower() and name != TABLE]
         hint = f"did you mean it by [tool.{near[0]}]?" if near else "add one, or name a subject"
         raise UsageError(f"there is no table [tool.{TABLE}]: {hint}")
     table = _checked(tools[TABLE], _RUN, f"[tool.{TABLE}]")
     if not table.get("subjects"):
         raise UsageError(f"[tool.{TABLE}] lists no subjects")
-    shared = {key: value for key, value in table.items() if key in _OPTIONS}
+    shared = {key: value for key, value in table.items() if key in _OWN}
     subjects = [_subject(entry, n, shared) for n, entry in enumerate(table["subjects"], start=1)]
-    return Settings(subjects, table.get("profile"), table.get("seed"), table.get("report"))
+    return Settings(subjects, {name: table[name] for name in in_scope("run") if name in table})
 
 
 def read_settings(path: Path) -> Settings:

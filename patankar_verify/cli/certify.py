@@ -9,36 +9,15 @@ from typing import Any
 
 from patankar_verify import tasks
 from patankar_verify.certification.certificate import Certificate
-from patankar_verify.certification.request import Request, expand, one_run, request_for, seed_for
+from patankar_verify.certification.request import Request, one_run
 from patankar_verify.certification.session import run_request
 from patankar_verify.certification.settings import Settings, find_settings, read_settings
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.options import given_in
+from patankar_verify.oracles import ORACLES
 from patankar_verify.reporting import terminal
 from patankar_verify.reporting.folder import DEFAULT_FOLDER, ReportFolder
 from patankar_verify.reporting.progress import Progress
-
-
-def _requests(options: Namespace, settings: Settings, jobs: int) -> list[Request]:
-    """The command line wins over the settings."""
-    profile = options.profile or settings.profile
-    given: dict[str, Any] = {
-        "claims": options.claims,
-        "without": options.without,
-        "precision": options.precision,
-        "timeout": options.timeout,
-        "in_process": options.in_process,
-        "problems": options.problem,
-        "profile": profile,
-        "seed": seed_for(profile, settings.seed if options.seed is None else options.seed),
-    }
-    given = {name: value for name, value in given.items() if value is not None}
-    requests = [
-        request_for(**{**entry, **given, "subject": subject})
-        for entry in settings.subjects
-        for subject in expand([entry["subject"]])
-    ]
-    return one_run(requests, options.budget, jobs)
 
 
 def _run_all(
@@ -48,18 +27,17 @@ def _run_all(
     with Progress(len(requests) * len(ORACLES)) as progress:
 
         def run_here(request: Request, saved: Any) -> Certificate:
-            return run_request(request, saved, lambda id: progress.advance(f"{request.name}: {id}"))
+            return run_request(
+                request, saved, lambda id: progress.advance(f"{request.target.name}: {id}")
+            )
 
-        work = [(request, folder.saved[request.slug]) for request in requests]
+        work = [(request, folder.saved[request.target.slug]) for request in requests]
         results = tasks.run_tasks(run_here if here else run_request, work, jobs, scheduler)
         with contextlib.closing(results):
             for _, certificate in results:
                 folder.publish(certificate)
-                steps, line = (
-                    0 if here else len(ORACLES),
-                    f"{certificate.subject}: {certificate.verdict}",
-                )
-                progress.advance(line, steps, notable=len(requests) > 1)
+                line = f"{certificate.subject}: {certificate.verdict}"
+                progress.advance(line, 0 if here else len(ORACLES), notable=len(requests) > 1)
 
 
 def exit_status(certificates: Sequence[Certificate]) -> int:
@@ -72,22 +50,23 @@ def exit_status(certificates: Sequence[Certificate]) -> int:
 def run(options: Namespace) -> int:
     if options.subjects and options.config:
         raise UsageError("give subjects or --config, not both")
-    settings, home = Settings([{"subject": s} for s in options.subjects], None, None, None), Path()
+    settings, home = Settings([{"subject": s} for s in options.subjects], {}), Path()
     if not options.subjects:
         file = Path(options.config) if options.config else find_settings(Path.cwd())
         settings, home = read_settings(file), file.parent
-    report = options.report or settings.report or DEFAULT_FOLDER
+    given = settings.run | given_in(options)
+    report = given.get("report") or DEFAULT_FOLDER
     # Paths in the settings start at their file, and those on the command line here.
     if options.report and not os.path.isabs(report):
         report = os.path.relpath(report, home)
-    nightly = (options.profile or settings.profile) == "nightly"
+    nightly = given.get("profile") == "nightly"
     jobs = options.jobs or (tasks.cores() if nightly and not options.in_process else 1)
     if options.in_process and (jobs > 1 or options.scheduler):
         raise UsageError("--in-process cannot be used with --jobs or --scheduler")
     shown = Path(report if os.path.isabs(report) else os.path.relpath(home / report))
     with contextlib.chdir(home):
         try:
-            requests = _requests(options, settings, jobs)
+            requests = one_run(settings.subjects, given, jobs=jobs)
         except UsageError as error:
             raise error if options.subjects else UsageError(f"{file}: {error}") from None
         if options.scheduler:

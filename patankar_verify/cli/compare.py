@@ -18,7 +18,7 @@ def run(options: Namespace) -> int:
         new = {slug: c for slug, c in new.items() if slug in old}
     elif single[1]:
         old = {slug: c for slug, c in old.items() if slug in new}
-    changes = compare(old, new)
+    changes = list(compare(old, new))
     for kind in ("regression", "improvement", "note"):
         for change in changes:
             if change.kind == kind:

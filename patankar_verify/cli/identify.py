@@ -3,22 +3,18 @@
 from argparse import Namespace
 
 from patankar_verify.catalogue.identification import identify
-from patankar_verify.certification.request import request_for
+from patankar_verify.certification.request import load_subject
 from patankar_verify.numerics.errors import visible
 from patankar_verify.numerics.stepping import SubjectLostError
-from patankar_verify.subjects.subject import Subject
+from patankar_verify.options import given_in, read_options
+from patankar_verify.subjects.target import resolve
 
 
 def run(options: Namespace) -> int:
-    request = request_for(options.subject, without=options.without, timeout=options.timeout)
-    loading = {
-        "precision": options.precision,
-        "timeout": request.timeout,
-        "in_process": options.in_process,
-    }
-    with Subject(options.subject, **loading) as subject:
+    given = read_options(given_in(options))
+    with load_subject(resolve(options.subject), given) as subject:
         try:
-            identity = identify(subject, request.without | subject.description.without)
+            identity = identify(subject, given.without | subject.description.without)
         except SubjectLostError as lost:
             print(visible(f"{subject.name} cannot be identified: it {lost}"))
             return 1

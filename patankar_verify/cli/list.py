@@ -4,9 +4,10 @@ import math
 from argparse import Namespace
 
 from patankar_verify.catalogue.claims import Claims
-from patankar_verify.catalogue.entries import ALL, claims_of
+from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.certification.request import expand
-from patankar_verify.schemes.names import get_scheme
+from patankar_verify.oracles import CLAIMS
+from patankar_verify.schemes.names import ALL, get_scheme
 
 _COLUMNS = {
     "order": "order",
@@ -27,15 +28,15 @@ mpdec(p,eq|gl[,M]), and butcher(ROW;…;WEIGHTS) for a tableau of your own."""
 
 
 def _cell(claims: Claims, name: str) -> str:
-    value = getattr(claims, name)
+    value = claims.get(name)
     if not value:
-        return "no" if value is False else "-"
+        return "no" if CLAIMS[name].read is None else "-"
     text = "yes" if value is True else "none" if value == math.inf else f"{value:.5g}"
     return text + "*" * claims.sources[name].startswith("computed")
 
 
 def run(options: Namespace) -> int:
-    for scheme in [get_scheme(str(name)) for name in expand(options.schemes)]:
+    for scheme in [get_scheme(name) for given in options.schemes for name in expand(given)]:
         claims = claims_of(scheme)
         print(f"{scheme.name} ({scheme.work} per step)")
         for name, value in claims.stated().items():

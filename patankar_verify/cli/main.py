@@ -11,11 +11,10 @@ from typing import Any, NoReturn
 
 from patankar_verify import __version__
 from patankar_verify.numerics.errors import UsageError, visible
-from patankar_verify.options import OPTIONS
+from patankar_verify.options import OPTIONS, add_flags, in_scope
 
 USAGE_ERROR, INCOMPLETE = 2, 3
 _SUBJECT = "a catalogue name, module:function, file.py:function, library.so:symbol or exec:COMMAND"
-_LOADING = ("without", "precision", "timeout", "in-process")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,11 +24,6 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
-
-    def shared(self, *names: str) -> None:
-        for name in names:
-            options: dict[str, Any] = OPTIONS[name]
-            self.add_argument(f"--{name}", **options)
 
     def parallel(self, default: str) -> None:
         self.add_argument("--jobs", metavar="N", type=positive, help=f"local processes ({default})")
@@ -58,7 +52,7 @@ def _parser() -> _Parser:
         metavar="SUBJECT",
         help=f"all, {_SUBJECT} (default: those in pyproject.toml)",
     )
-    p.shared(*OPTIONS)
+    add_flags(p.add_argument, OPTIONS)
     p.add_argument("--config", metavar="FILE", help="read the subjects from this file instead")
     p.parallel("default 1, and all cores for the nightly profile")
 
@@ -70,17 +64,17 @@ def _parser() -> _Parser:
     )
     p.add_argument("subject", metavar="SUBJECT", help=_SUBJECT)
     p.add_argument("--json", action="store_true", help="print JSON")
-    p.shared(*_LOADING)
+    add_flags(p.add_argument, in_scope("loading"))
 
     p = command("identify", "name the catalogued scheme that a subject implements")
     p.add_argument("subject", metavar="SUBJECT", help=_SUBJECT)
-    p.shared(*_LOADING)
+    add_flags(p.add_argument, in_scope("loading"))
 
     p = command("replay", "run a certificate's failures again; this runs the code that it names")
     p.add_argument("certificate", metavar="CERTIFICATE", help="a certificate.json, or its folder")
     p.add_argument("--check", metavar="ID", help="only the failure of this check")
     p.add_argument("--subject", metavar="SUBJECT", help="run this instead of the recorded subject")
-    p.shared("timeout", "in-process")
+    add_flags(p.add_argument, ["timeout", "in_process"])
 
     p = command("compare", "list what changed between two reports, and exit with 1 on a regression")
     p.add_argument("old", metavar="OLD", help="a report folder or a certificate")

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from patankar_verify.api import measure
 from patankar_verify.certification.measurement import Measurement
 from patankar_verify.numerics.errors import visible
+from patankar_verify.options import given_in
 
 
 def _share(value: float | None, rest: float | None = None) -> str:
@@ -59,16 +60,6 @@ def _lines(m: Measurement) -> Iterator[str]:
 
 
 def run(options: Namespace) -> int:
-    measurement = measure(
-        options.subject,
-        without=options.without,
-        precision=options.precision,
-        timeout=options.timeout,
-        in_process=bool(options.in_process),
-    )
-    print(
-        json.dumps(measurement.to_json(), indent=1)
-        if options.json
-        else "\n".join(_lines(measurement))
-    )
+    found = measure(options.subject, **given_in(options))
+    print(json.dumps(found.to_json(), indent=1) if options.json else "\n".join(_lines(found)))
     return 0

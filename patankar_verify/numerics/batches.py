@@ -21,7 +21,7 @@ SAFE_HIGH = 1e30
 _CACHE_SIZED = 100_000
 
 
-def lifted(u: Floats) -> Floats:
+def without_zeros(u: Floats) -> Floats:
     return np.where(u == 0, ZERO, u)
 
 
@@ -35,8 +35,10 @@ def _safe(trace: engine.Trace, dt: Floats) -> Mask:
     )
 
 
-def _run(program: Program, arithmetic: Arithmetic, cases: Cases, with_kappa: bool) -> engine.Trace:
-    u = np.ascontiguousarray(lifted(cases.u).T)
+def _run(
+    program: Program, arithmetic: Arithmetic, cases: Cases, *, with_kappa: bool = False
+) -> engine.Trace:
+    u = np.ascontiguousarray(without_zeros(cases.u).T)
     t, u, dt = (arithmetic.array(x) for x in (cases.t, u, cases.dt))
     return engine.run(program, arithmetic, cases.system, t, u, dt, with_kappa=with_kappa)
 
@@ -44,7 +46,7 @@ def _run(program: Program, arithmetic: Arithmetic, cases: Cases, with_kappa: boo
 def fits_float64(program: Program, cases: Cases) -> bool:
     """Whether plain float64 is safe for every one of these cases."""
     with np.errstate(all="ignore"):
-        return bool(_safe(_run(program, FLOAT, cases, False), cases.dt).all())
+        return bool(_safe(_run(program, FLOAT, cases), cases.dt).all())
 
 
 def _chunks(program: Program, cases: Cases, chosen: Mask) -> list[np.ndarray]:
@@ -63,11 +65,11 @@ def step(
     with np.errstate(all="ignore"):
         plain = ~left if wide else np.abs(cases.u).min(axis=1) >= SAFE_LOW
         for chunk in _chunks(program, cases, plain):
-            trace = _run(program, FLOAT, cases[chunk], with_kappa)
+            trace = _run(program, FLOAT, cases[chunk], with_kappa=with_kappa)
             states[chunk], kappa[chunk] = trace.states[-1].T, trace.kappa
             left[chunk] = ~_safe(trace, cases.dt[chunk])
         for chunk in _chunks(program, cases, left):
-            trace = _run(program, WIDE, cases[chunk], with_kappa)
+            trace = _run(program, WIDE, cases[chunk], with_kappa=with_kappa)
             states[chunk], kappa[chunk] = trace.states[-1].rounded().T, trace.kappa
     return states, kappa
 

@@ -83,7 +83,7 @@ def _transfers(
     With the outside world as a last species, transposing also exchanges source and sink.
     """
     forward, backward, rest_factors = coefficients
-    n, (receivers, donors) = system.size, system._edges
+    n, (receivers, donors) = system.size, system.flux_edges
     table = arithmetic.zeros((n + 1, n + 1, forward.shape[0], flows.shape[-1]))
     table[receivers, donors] = arithmetic.combine(forward, flows)
     if backward is not None:
@@ -116,7 +116,7 @@ def _stage(op: Stage, table: Array, base: Array, sigma: Array, dt: Array) -> Arr
 def _correction(arithmetic: Arithmetic, system: System, y: Array, flows: Array, dt: Array) -> Array:
     n = system.size
     table = arithmetic.zeros((n + 1, n + 1, y.shape[-1]))
-    table[system._edges] = flows
+    table[system.flux_edges] = flows
     decay = table[:, :n].sum(axis=0) / y * dt
     return (y + table[:n].sum(axis=1) * dt * decay) / (decay * decay + 1)
 
@@ -149,7 +149,7 @@ def run(
         op = group[0]
         if isinstance(op, Rates):
             at = arithmetic.stack([values[member.state] for member in group]).reshape(n, -1)
-            flows = system._flows(arithmetic, (coefficients * dt + t).reshape(-1), at)
+            flows = system.edge_flows(arithmetic, (coefficients * dt + t).reshape(-1), at)
             flows = flows.reshape(flows.shape[0], len(group), cases)
             values += [flows[:, i] for i in range(len(group))]
             all_flows.append(flows)

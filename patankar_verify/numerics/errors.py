@@ -5,7 +5,17 @@ from difflib import get_close_matches
 
 
 class UsageError(ValueError):
-    """The input cannot be used. The message is one line that names the cause."""
+    """The input cannot be used. It is a ValueError whose message is one line that names the cause.
+
+    Examples
+    --------
+    >>> from patankar_verify import get_scheme
+    >>> try:
+    ...     get_scheme("mprk22(0)")
+    ... except UsageError as error:
+    ...     print(error)
+    mprk22 needs alpha >= 1/2, not 0
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

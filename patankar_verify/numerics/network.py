@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
@@ -150,36 +150,24 @@ class Network(System):
 
     def rescaled(self, mass: float = 1.0, time: float = 1.0) -> Network:
         """The system that `mass·u(t/time)` solves."""
-        return Network(
-            self.size,
-            (
-                replace(
-                    f,
-                    rate=f.rate * mass ** (1 - len(f.reactants)) / time,
-                    saturation=f.saturation / mass,
-                    growth=f.growth / time,
-                    damping=f.damping / time,
-                )
-                for f in self.fluxes
-            ),
-        )
+
+        def scaled(f: Flux) -> Flux:
+            rate = f.rate * mass ** (1 - len(f.reactants)) / time
+            ramp = f.growth / time, f.damping / time, f.start
+            return Flux(f.donor, f.receiver, rate, f.reactants, f.saturation / mass, *ramp)
+
+        return Network(self.size, map(scaled, self.fluxes))
 
     def relabelled(self, labels: Sequence[int | None], size: int) -> Network:
         """Species i becomes `labels[i]`. With None it goes, and so does each flux that names it."""
         moved: dict[int | None, Any] = {None: None, **dict(enumerate(labels))}
-        return Network(
-            size,
-            (
-                replace(
-                    f,
-                    donor=moved[f.donor],
-                    receiver=moved[f.receiver],
-                    reactants=tuple(moved[i] for i in f.reactants),
-                )
-                for f in self.fluxes
-                if all(i is None or moved[i] is not None for i in (f.receiver, *f.reactants))
-            ),
-        )
+        fluxes = [
+            Flux(moved[f.donor], moved[f.receiver], f.rate, reactants, *f.parameters[1:])
+            for f in self.fluxes
+            if None not in (reactants := tuple(moved[i] for i in f.reactants))
+            and (f.receiver is None or moved[f.receiver] is not None)
+        ]
+        return Network(size, fluxes)
 
     def _tabulated(self, fluxes: Sequence[Flux]) -> Table:
         n = self.size
@@ -201,7 +189,7 @@ class Network(System):
 
     @cached_property
     def edge_of_flux(self) -> Indices:
-        """For each flux, its place in `_edges`, which several fluxes may share."""
+        """For each flux, its place in `flux_edges`, which several fluxes may share."""
         places = self.table.receivers * (self.size + 1) + self.table.donors
         return np.unique(places, return_inverse=True)[1]
 
@@ -217,7 +205,7 @@ class Network(System):
         return layers
 
     @cached_property
-    def _edges(self) -> tuple[Indices, Indices]:
+    def flux_edges(self) -> tuple[Indices, Indices]:
         return self.table.receivers[self._layers[0]], self.table.donors[self._layers[0]]
 
     def flux_values(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
@@ -227,7 +215,7 @@ class Network(System):
         extended = arithmetic.concatenate([u, arithmetic.zeros((1, u.shape[1])) + 1], 0)
         return _values(self.table, self._parameters[arithmetic], t, extended)
 
-    def _flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
+    def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
         values = self.flux_values(arithmetic, t, u)
         flows = values[self._layers[0]]
         for layer in self._layers[1:]:

@@ -1,7 +1,9 @@
 """One step of a classical Runge–Kutta method, in float64 or mpmath."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,12 @@ class Tableau:
     b: tuple[Fraction, ...]
     c: tuple[Fraction, ...]
 
+    @staticmethod
+    def of(rows: Sequence[Sequence[Any]], c: Sequence[Any] | None = None) -> "Tableau":
+        """From the rows of A and then b. `c` defaults to the row sums."""
+        *a, b = (tuple(map(Fraction, row)) for row in rows)
+        return Tableau(tuple(a), b, tuple(map(Fraction, map(sum, a) if c is None else c)))
+
     @property
     def explicit(self) -> bool:
         return not any(any(row[i:]) for i, row in enumerate(self.a))
@@ -24,8 +32,8 @@ class Tableau:
 
 def _slopes(arithmetic: Arithmetic, system: System, t: Array, y: Array) -> tuple[Array, Floats]:
     """The right-hand side at y of shape (size, stages, cases), and the size of its terms."""
-    n, (receivers, donors) = system.size, system._edges
-    flows = system._flows(arithmetic, t.reshape(-1), y.reshape(n, -1))
+    n, (receivers, donors) = system.size, system.flux_edges
+    flows = system.edge_flows(arithmetic, t.reshape(-1), y.reshape(n, -1))
     species = np.arange(n)[:, None]
     incidence = (receivers == species).astype(int) - (donors == species)
     net = incidence.astype(flows.dtype) @ flows

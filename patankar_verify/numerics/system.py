@@ -24,11 +24,29 @@ Term: TypeAlias = Callable[[Any, Any], Any]
 class System:
     """`u_i' = Σ_j (P_ij − P_ji) + source_i − sink_i`, with all terms non-negative.
 
-    `production(t, u)` gives P, whose entry `[i, j]` is the flux from j into i and whose diagonal
-    is zero. A flux out of j, and the sink of j, vanish with `u_j`.
-
     The methods take one state, or a batch of shape (cells, size) with one time or a time per
     cell. They return new float64 arrays, which the caller may change.
+
+    Parameters
+    ----------
+    size
+        The number of species.
+    production
+        `production(t, u)` gives P, whose entry `[i, j]` is the flux from j into i and whose
+        diagonal is zero. A flux out of j vanishes with `u[j]`.
+    source, sink
+        Functions of `(t, u)` that give what each species gains from the outside, and loses to it.
+
+    Raises
+    ------
+    UsageError
+        If `size` is no positive integer, a term is no function, or its value has another shape.
+
+    Examples
+    --------
+    >>> system = System(2, production=lambda t, u: [[0, u[1]], [5 * u[0], 0]])
+    >>> system.rhs(0.0, [1.0, 2.0]).tolist()
+    [-3.0, 3.0]
     """
 
     def __init__(
@@ -50,18 +68,23 @@ class System:
         return not (self._has_source or self._has_sink)
 
     def production(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        """P, of shape (size, size). `P[i, j]` is the flux from j into i."""
         return self._evaluate("production", t, u)
 
     def destruction(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        """The matrix whose entry `[j, i]` is what j loses to i: the transpose of P."""
         return self.production(t, u).swapaxes(-1, -2).copy()
 
     def source(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        """What each species gains from the outside. Zeros if there is no source."""
         return self._evaluate("source", t, u)
 
     def sink(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        """What each species loses to the outside. Zeros if there is no sink."""
         return self._evaluate("sink", t, u)
 
     def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
+        """The right-hand side, as `scipy.integrate.solve_ivp` takes it."""
         matrix = self.production(t, u)
         return matrix.sum(axis=-1) - matrix.sum(axis=-2) + self.source(t, u) - self.sink(t, u)
 
@@ -85,8 +108,10 @@ class System:
             raise UsageError(f"{name}(t, u) has shape {values.shape}, and {shape} is needed")
         return values
 
+    # The engines see a system through `size` and these two alone.
+
     @cached_property
-    def _edges(self) -> tuple[Indices, Indices]:
+    def flux_edges(self) -> tuple[Indices, Indices]:
         """The receiver and donor of every possible flux. Index `size` is the outside world."""
         present = ~np.eye(self.size + 1, dtype=np.bool_)
         present[:, -1] &= self._has_source
@@ -94,8 +119,8 @@ class System:
         receivers, donors = np.nonzero(present)
         return receivers, donors
 
-    def _flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
-        """The flux along each of `_edges`, of shape (edges, cases), for u of (size, cases)."""
+    def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
+        """The flux along each of `flux_edges`, of shape (edges, cases), for u of (size, cases)."""
         if isinstance(arithmetic, PreciseArithmetic):
             with mpmath.workprec(arithmetic.bits):
                 return arithmetic.array(self._tabulate(to_mpf(t), to_mpf(u)))
@@ -113,4 +138,4 @@ class System:
             raise UsageError("the system gave a negative rate: all its terms must be non-negative")
         if (np.diagonal(valid) > 0).any():
             raise UsageError("production(t, u) needs a zero diagonal: give sources as source=")
-        return table[self._edges]
+        return table[self.flux_edges]

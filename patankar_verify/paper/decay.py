@@ -11,7 +11,7 @@ from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, repeat
 from patankar_verify.paper.section import Compute, Section, Task, line
 from patankar_verify.reporting.drawing import in_powers, logs
-from patankar_verify.schemes.mprk43 import first_kind
+from patankar_verify.schemes.families.mprk43 import first_kind
 from patankar_verify.schemes.names import get_scheme
 
 _GROUPS = {
@@ -77,7 +77,7 @@ def section(compute: Compute, resolution: int) -> Section:
                 in_powers(axes.xaxis)
                 in_powers(axes.yaxis)
         for name in names:
-            vanishing = claims_of(get_scheme(name)).vanishing_order or 0
+            vanishing = claims_of(get_scheme(name)).get("vanishing_order") or 0
             for epsilon, expected in ((1e-2, order), (1e-250, vanishing)):
                 slope = _slope(compute(mean_errors, name, epsilon))
                 s.compare(

@@ -9,14 +9,12 @@ import numpy as np
 from patankar_verify.analysis import bounds, vanishing
 from patankar_verify.analysis.order import precise_order
 from patankar_verify.analysis.panel import PANEL
-from patankar_verify.catalogue.orders import first_step_row
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.paper.section import Compute, Section, Task, line
 from patankar_verify.reporting import drawing
 from patankar_verify.reporting.drawing import in_powers, logs
-from patankar_verify.schemes.mprk43 import first_kind
+from patankar_verify.schemes.families.mprk43 import first_kind
 from patankar_verify.schemes.names import get_scheme
-from patankar_verify.schemes.patankar import Patankar
 
 _LIMIT = 64.0
 _EFFORT = bounds.Effort(density=0.5, descents=1, misses=0, iterations=6)
@@ -43,16 +41,15 @@ def _point(name: str, effort: bounds.Effort) -> _Point | None:
         scheme = get_scheme(name)
     except UsageError:
         return None
-    assert isinstance(scheme, Patankar)
     found = bounds.search(scheme, smallest=1e-100, limit=_LIMIT, effort=effort)
     first = vanishing.first_step_limit(scheme).order(vanishing.FIRST_STEP_TOLERANCE) or 0
-    negative = scheme.program().has_negative_weights
+    tabled = scheme.facts.first_step
     return {
         **{kind: bound.value for kind, bound in found.items()},
         "by_theta": found["overshoot"].by_theta,
         "first_step": first,
         "order": min(first, precise_order(scheme, PANEL["two species"], 3).at_least),
-        "tabled": None if negative else first_step_row(scheme).value,
+        "tabled": tabled.value if tabled and scheme.facts.analysed else None,
     }
 
 
@@ -97,7 +94,7 @@ def _image(axes: Any, x: Any, y: Any, values: Any, orders: bool) -> None:
         [1, 2, 3] if orders else np.log10(steps),
         labels=["≤ 1", "2", "3"] if orders else ["≤ 0.1", "0.3", "1", "3", "10", "none"],
     )
-    axes.grid(False)
+    axes.grid(visible=False)
 
 
 def _outline(axes: Any, family: str) -> None:

@@ -4,7 +4,7 @@ from patankar_verify.analysis import vanishing
 from patankar_verify.analysis.order import measure_order
 from patankar_verify.analysis.panel import PANEL
 from patankar_verify.paper.section import Compute, Section, Task
-from patankar_verify.schemes.misprints import MISPRINTS, misprinted
+from patankar_verify.schemes.misprints import misprinted
 from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.patankar import Patankar
 
@@ -70,7 +70,7 @@ def printed_orders(name: str, misprint: str) -> list[int]:
     """Without sources, and with them."""
     scheme = get_scheme(name)
     assert isinstance(scheme, Patankar)
-    edits = {misprint: next(w[misprint] for w in MISPRINTS[scheme.family] if misprint in w)}
+    edits = {misprint: next(w[misprint] for w in scheme.family.misprints if misprint in w)}
     printed = misprinted(scheme, edits)
     return [
         measure_order(printed, PANEL[system], 3).at_least for system in ("mass action", "sources")

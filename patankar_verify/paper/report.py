@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from patankar_verify import __version__
-from patankar_verify.certification.certificate import plain
+from patankar_verify.certification.certificate import jsonable
 from patankar_verify.certification.files import write_atomically, write_json
 from patankar_verify.numerics.errors import UsageError, suggestion
 from patankar_verify.numerics.fast.choice import long_job
@@ -33,7 +33,7 @@ _LONG = {"decay", "bounds", "maps", "hires"}
 
 def perform(task: Task, long: bool) -> Any:
     with long_job(long), np.errstate(all="ignore"):
-        return plain(task.function(*task.arguments))
+        return jsonable(task.function(*task.arguments))
 
 
 @cache

@@ -1,11 +1,10 @@
 """The pytest plugin. Until `--scheme` is given, it costs a run no more than these options."""
 
 import sys
-from typing import Any
 
 import pytest
 
-from patankar_verify.options import OPTIONS
+from patankar_verify.options import OPTIONS, add_flags
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -17,9 +16,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="certify a catalogue name, all, module:function, file.py:function, "
         "library.so:symbol or exec:COMMAND; without paths, nothing else runs",
     )
-    for name, settings in OPTIONS.items():
-        options: dict[str, Any] = settings
-        group.addoption(f"--scheme-{name}", **options)
+    add_flags(group.addoption, OPTIONS, prefix="scheme-")
 
 
 def pytest_configure(config: pytest.Config) -> None:

@@ -14,10 +14,11 @@ import pytest
 
 from patankar_verify.certification import store
 from patankar_verify.certification.certificate import Check
-from patankar_verify.certification.request import Request, expand, one_run, request_for, seed_for
+from patankar_verify.certification.request import Request, one_run
 from patankar_verify.certification.session import Session, timings
 from patankar_verify.numerics.errors import UsageError, visible
-from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.options import given_in
+from patankar_verify.oracles import ORACLES
 from patankar_verify.plugin.outcome import conclude
 from patankar_verify.reporting import terminal
 from patankar_verify.reporting.folder import DEFAULT_FOLDER, ReportFolder
@@ -33,11 +34,13 @@ class CheckTest(pytest.Item):
     def runtest(self) -> None:
         session = self.run.session_for(self.request)
         check = session.check(self.name)
-        self.result = json.dumps([self.request.slug, asdict(check), session.spent[self.name]])
-        conclude(check, self.run.path / self.request.slug)
+        self.result = json.dumps(
+            [self.request.target.slug, asdict(check), session.spent[self.name]]
+        )
+        conclude(check, self.run.path / self.request.target.slug)
 
     def reportinfo(self) -> tuple[Path, None, str]:
-        return self.path, None, f"{visible(self.request.name)}: {self.name}"
+        return self.path, None, f"{visible(self.request.target.name)}: {self.name}"
 
 
 class SubjectTests(pytest.Collector):
@@ -62,7 +65,7 @@ class _Runner:
     def session_for(self, request: Request) -> Session:
         if self._session is None or self._session.request is not request:
             self.pytest_unconfigure()
-            self._session = Session(request, store.saved_failures(self.path, request.slug))
+            self._session = Session(request, store.saved_failures(self.path, request.target.slug))
         return self._session
 
     def pytest_unconfigure(self) -> None:
@@ -80,7 +83,7 @@ class _Runner:
         self, session: pytest.Session, items: list[pytest.Item]
     ) -> None:
         for request in self.requests:
-            name = visible(request.name).replace("::", ":")
+            name = visible(request.target.name).replace("::", ":")
             tests = SubjectTests.from_parent(
                 session, name=name, nodeid=name, run=self, request=request
             )
@@ -132,21 +135,18 @@ class _Recorder:
 
 def start(config: pytest.Config) -> None:
     option, worker = config.option, getattr(config, "workerinput", None)
-    path = Path(option.scheme_report or DEFAULT_FOLDER)
-    seed = worker[_SEED] if worker else seed_for(option.scheme_profile, option.scheme_seed)
-    names = ("claims", "without", "profile", "precision", "timeout", "in_process")
-    shared = {name: getattr(option, f"scheme_{name}") for name in names}
-    jobs = worker["workercount"] if worker else 1
+    given = given_in(option, prefix="scheme_")
+    path = Path(given.get("report") or DEFAULT_FOLDER)
+    if worker:
+        # The workers share the checks of every subject, so each may take that many times as long.
+        budget = given.get("budget") and given["budget"] * worker["workercount"]
+        given |= {"seed": worker[_SEED], "budget": budget}
     try:
-        requests = one_run(
-            (
-                request_for(s, **shared, seed=seed, problems=option.scheme_problem)
-                for s in expand(option.scheme)
-            ),
-            option.scheme_budget and option.scheme_budget * jobs,
-        )
+        requests = one_run([{"subject": subject} for subject in option.scheme], given)
         config.pluginmanager.register(_Runner(requests, path))
         if not worker and not option.collectonly:
-            config.pluginmanager.register(_Recorder(ReportFolder(path, requests), seed))
+            config.pluginmanager.register(
+                _Recorder(ReportFolder(path, requests), requests[0].options.seed)
+            )
     except UsageError as error:
         raise pytest.UsageError(visible(error)) from None

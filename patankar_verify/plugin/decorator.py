@@ -2,49 +2,60 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pytest
 
 from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import Session
-from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.keywords import with_keywords
+from patankar_verify.options import in_scope
+from patankar_verify.oracles import ORACLES
 from patankar_verify.plugin.outcome import conclude
 
 _Test = Callable[..., Any]
 
 
+@with_keywords(name for name in in_scope("loading", "subject", "run") if name != "report")
 def certified(
     subject: object,
     claims: str | None = None,
     *,
-    without: str | Iterable[str] | None = None,
-    profile: str = "standard",
-    seed: int | None = None,
-    precision: str | float | None = None,
-    timeout: float | None = None,
-    in_process: bool = False,
-    problems: list[object] | tuple[object, ...] = (),
     expected_failures: Mapping[str, str] | None = None,
+    **options: Any,
 ) -> Callable[[_Test], _Test]:
-    """Turn a test function into one test per check. The options are those of `certify`.
+    """Turn a pytest function into one test per check. No files are written.
 
-    The function's body runs after its check has passed, and gets the result if it has a parameter
-    `check`. `expected_failures` maps the ids of checks to the reasons why they fail.
+    Parameters
+    ----------
+    subject, claims
+        As for `certify`.
+    expected_failures
+        Maps the ids of checks to the reasons why they fail. Such a test is an xfail, and fails
+        once its check passes.
+    {options}
+
+    Returns
+    -------
+    Callable
+        The decorator. The function's body runs after its check has passed. It may take fixtures,
+        and a parameter `check` for the result.
+
+    Raises
+    ------
+    UsageError
+        If an option is wrong.
+
+    Examples
+    --------
+    >>> @certified("mpe", profile="quick")
+    ... def test_mpe(check):
+    ...     print(check.id, check.status)
+    >>> test_mpe(check="conservation")
+    conservation pass
     """
-    request = request_for(
-        subject,
-        claims=claims,
-        without=without,
-        profile=profile,
-        seed=seed,
-        precision=precision,
-        timeout=timeout,
-        in_process=in_process,
-        problems=problems,
-        expected_failures=expected_failures,
-    )
+    request = request_for(subject, claims=claims, expected_failures=expected_failures, **options)
 
     def decorate(body: _Test) -> _Test:
         signature = inspect.signature(body)

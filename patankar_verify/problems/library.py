@@ -119,7 +119,27 @@ PROBLEMS: Mapping[str, Problem] = MappingProxyType({problem.name: problem for pr
 
 
 def get_problem(name: str) -> Problem:
-    """The problem of this name, such as `robertson` or `hires`."""
+    """A problem of the library.
+
+    Parameters
+    ----------
+    name
+        A key of `PROBLEMS`, such as "robertson" or "hires".
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    UsageError
+        If there is none of this name.
+
+    Examples
+    --------
+    >>> get_problem("Robertson").initial
+    (1, 0, 0)
+    """
     key = re.sub(r"[\s-]+", "_", str(name).strip().lower())
     if key not in PROBLEMS:
         raise UsageError(f"unknown problem {name!r}: {suggestion(key, PROBLEMS)}")

@@ -15,7 +15,34 @@ from patankar_verify.numerics.system import System
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A system, its state at t = 0, and the time up to which it is solved."""
+    """A system, its state at t = 0, and the time up to which it is solved.
+
+    Parameters
+    ----------
+    system
+        A `patankar_verify.System`.
+    initial
+        The state: non-negative, and not all zero.
+    final_time
+        Where the run ends.
+    name, citation
+        For reports.
+    rhs
+        The right-hand side `rhs(t, u)` as you know it, to which the system's terms must add up.
+    invariants
+        Vectors w for which `w · u` is constant.
+
+    Raises
+    ------
+    UsageError
+        If the state does not fit the system, or a number is not valid.
+
+    Examples
+    --------
+    >>> decay = System(2, production=lambda t, u: [[0, 0], [u[0], 0]])
+    >>> Problem(decay, [1.0, 0.0], final_time=2.0).reference([1.0]).round(4).tolist()
+    [[0.3679, 0.6321]]
+    """
 
     system: System
     initial: Sequence[float]
@@ -23,9 +50,7 @@ class Problem:
     _: KW_ONLY
     name: str = "problem"
     rhs: Callable[[float, Floats], Any] | None = None
-    """The right-hand side as you know it, to which the system's terms must add up."""
     invariants: Sequence[Sequence[float]] = ()
-    """Vectors w for which `w · u` is constant."""
     citation: str = ""
 
     def __post_init__(self) -> None:
@@ -45,7 +70,10 @@ class Problem:
             raise UsageError(f"final_time must be positive and finite, not {self.final_time!r}")
 
     def reference(self, times: ArrayLike) -> Floats:
-        """The solution at these times, one state per row, good to about seven digits."""
+        """The solution at these increasing times, one state per row, good to about seven digits.
+
+        Raises UsageError for a time before the start, and ArithmeticError if LSODA fails.
+        """
         wanted = checked_times(times)
         if wanted[0] < 0:
             raise UsageError("a problem starts at t = 0, so times must not be negative")

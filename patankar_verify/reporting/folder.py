@@ -44,9 +44,8 @@ def _write_pages(home: Path, files: dict[str, str]) -> None:
 def _natural(certificate: Certificate) -> tuple[bool, list[str]]:
     """Positive schemes first, and 9 before 10."""
     words = re.split(r"(\d+)", certificate.subject)
-    return "positive" not in certificate.claims["properties"], [
-        w.zfill(9) if w.isdigit() else w for w in words
-    ]
+    words = [w.zfill(9) if w.isdigit() else w for w in words]
+    return "positive" not in certificate.claims["properties"], words
 
 
 def _write_overview(folder: Path, found: dict[Path, Certificate]) -> None:
@@ -102,14 +101,14 @@ class ReportFolder:
     """
 
     def __init__(self, path: Path, requests: Sequence[Request]) -> None:
-        self.path, self._nightly = path, any(r.profile == "nightly" for r in requests)
+        self.path, self._nightly = path, any(r.options.profile == "nightly" for r in requests)
         self.certificates: dict[str, Certificate] = {}
         for request in requests:
             with Session(request) as session:
-                self.certificates[request.slug] = session.blank()
+                self.certificates[request.target.slug] = session.blank()
         for name in ("index.html", "index.md", "junit.xml"):
             refuse_foreign(path / name)
-        self.saved = {r.slug: store.saved_failures(path, r.slug) for r in requests}
+        self.saved = {slug: store.saved_failures(path, slug) for slug in self.certificates}
         store.history(path)
         for certificate in self.certificates.values():
             self.publish(certificate)
@@ -127,9 +126,8 @@ class ReportFolder:
         found = {}
         for path in store.certificate_paths(self.path):
             try:
-                found[path] = self.certificates.get(path.parent.name) or store.read_certificate(
-                    path
-                )
+                ours = self.certificates.get(path.parent.name)
+                found[path] = ours or store.read_certificate(path)
             except UsageError as error:
                 print(
                     f"patankar-verify: left out of the overview: {visible(error)}", file=sys.stderr

@@ -3,26 +3,25 @@
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
+from xml.etree.ElementTree import SubElement
 
 from patankar_verify.certification.certificate import Certificate
 from patankar_verify.reporting import text
 from patankar_verify.reporting.terminal import explanation
+
+_COUNTS = {"failure": "failures", "error": "errors", "skipped": "skipped"}
 
 
 def junit(certificates: Sequence[Certificate], folder: Path) -> bytes:
     root = ElementTree.Element("testsuites", name="patankar-verify")
     for certificate in certificates:
         name, seconds = text.visible(certificate.subject), certificate.timings["checks"]
-        suite = ElementTree.SubElement(
-            root, "testsuite", name=name, tests=str(len(certificate.checks))
-        )
+        suite = SubElement(root, "testsuite", name=name, tests=str(len(certificate.checks)))
         for check in certificate.checks:
             time = f"{seconds.get(check.id, 0):.3f}"
-            case = ElementTree.SubElement(
-                suite, "testcase", classname=name, name=check.id, time=time
-            )
+            case = SubElement(suite, "testcase", classname=name, name=check.id, time=time)
             if check.acceptable and not check.expected_failure:
-                ElementTree.SubElement(case, "system-out").text = text.visible(
+                SubElement(case, "system-out").text = text.visible(
                     f"{check.status}: {check.summary}"
                 )
                 continue
@@ -30,13 +29,9 @@ def junit(certificates: Sequence[Certificate], folder: Path) -> bytes:
                 "skipped" if check.acceptable else "error" if check.status == "error" else "failure"
             )
             message = text.visible(text.expectation(check) or check.summary)
-            detail = ElementTree.SubElement(case, kind, message=message)
+            detail = SubElement(case, kind, message=message)
             detail.text = "\n".join(explanation(check, folder / certificate.slug))
-        for kind, attribute in (
-            ("failure", "failures"),
-            ("error", "errors"),
-            ("skipped", "skipped"),
-        ):
+        for kind, attribute in _COUNTS.items():
             suite.set(attribute, str(len(suite.findall(f"*/{kind}"))))
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)

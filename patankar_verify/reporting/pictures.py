@@ -1,7 +1,8 @@
 """The pictures of a certificate, drawn from its JSON alone."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,39 +104,28 @@ def _failure(pictures: list[Picture], example: dict[str, Any]) -> None:
     caption = "The subject's steps from the failing case (marks), and the exact solution (lines)."
     with _plot(pictures, caption, "step", "u") as axes:
         for i in range(min(steps.shape[1], len(COLOURS))):
-            axes.plot(
-                np.linspace(0, len(steps) - 1, len(exact)),
-                shown(exact[:, i]),
-                color=COLOURS[i],
-                linewidth=1,
-            )
-            label = f"u[{i}]" if i < 4 else None
-            axes.plot(
-                shown(steps[:, i]),
-                MARKERS[i] + ":",
-                color=COLOURS[i],
-                linewidth=0.8,
-                markersize=5,
-                label=label,
-            )
+            times, label = np.linspace(0, len(steps) - 1, len(exact)), f"u[{i}]" if i < 4 else None
+            axes.plot(times, shown(exact[:, i]), color=COLOURS[i], linewidth=1)
+            style = {"color": COLOURS[i], "linewidth": 0.8, "markersize": 5}
+            axes.plot(shown(steps[:, i]), MARKERS[i] + ":", label=label, **style)
         if logarithmic:
             drawing.in_powers(axes.yaxis)
+
+
+_DRAWERS: dict[str, Callable[[list[Picture], dict[str, Any]], None]] = {
+    "order": _order,
+    "vanishing_order": _vanishing,
+    "overshoot": partial(_bound, what="an overshoot"),
+    "direction": partial(_bound, what="a wrong direction"),
+}
 
 
 def pictures_of(check: Check) -> list[Picture]:
     pictures: list[Picture] = []
     if check.counterexample and check.counterexample["comparison"]:
         _failure(pictures, check.counterexample)
-    if check.id == "order" and check.details:
-        _order(pictures, check.details)
-    elif check.id == "vanishing_order" and check.details:
-        _vanishing(pictures, check.details)
-    elif check.id in ("overshoot", "direction") and check.details:
-        _bound(
-            pictures,
-            check.details,
-            "an overshoot" if check.id == "overshoot" else "a wrong direction",
-        )
+    if check.details and check.id in _DRAWERS:
+        _DRAWERS[check.id](pictures, check.details)
     return pictures
 
 
@@ -147,19 +137,16 @@ def overview_picture(certificates: Sequence[Certificate]) -> str | None:
     """The two things that set positive schemes apart: their order near zero, and their bound."""
     rows = []
     for c in certificates:
-        details = {check.id: check.details for check in c.checks if check.details}
-        if {"order", "vanishing_order", "overshoot"} <= details.keys() and "positive" in c.claims[
-            "properties"
-        ]:
-            claimed = c.claims["properties"] if c.verdict == "pass" else {}
+        details, claims = {check.id: check.details for check in c.checks}, c.claims["properties"]
+        if "positive" in claims and all(
+            map(details.get, ("order", "vanishing_order", "overshoot"))
+        ):
+            claimed, near_zero = claims if c.verdict == "pass" else {}, details["vanishing_order"]
             order = claimed.get("order", details["order"]["measured_order"])
-            final = claimed.get(
-                "vanishing_order", details["vanishing_order"]["final_time"]["order"]
-            )
+            final = claimed.get("vanishing_order", near_zero["final_time"]["order"])
             final = np.nan if final is None else min(final, order)
-            rows.append(
-                (_tail(visible(c.subject)), order, final, details["overshoot"]["measured_bound"])
-            )
+            bound = details["overshoot"]["measured_bound"]
+            rows.append((_tail(visible(c.subject)), order, final, bound))
     if len(rows) < 2:
         return None
     rows.sort(key=lambda row: (row[1], row[2], row[3] or np.inf))
@@ -167,10 +154,8 @@ def overview_picture(certificates: Sequence[Certificate]) -> str | None:
     height, y = 1.1 + 0.21 * len(rows), np.arange(len(rows))
     with drawing.figure(7.2, height) as figure:
         box = 0.55 / height, 1 - 0.95 / height
-        left, right = (
-            figure.add_axes((0.27, box[0], 0.32, box[1])),
-            figure.add_axes((0.64, box[0], 0.33, box[1])),
-        )
+        left = figure.add_axes((0.27, box[0], 0.32, box[1]))
+        right = figure.add_axes((0.64, box[0], 0.33, box[1]))
         left.hlines(y, finals, orders, color=GREY, linewidth=1)
         left.plot(
             orders, y, "o", color=BLUE, markersize=8, fillstyle="none", label="classical order"
@@ -182,13 +167,8 @@ def overview_picture(certificates: Sequence[Certificate]) -> str | None:
         edge = np.nanmax([*found, 0.5]) + 0.3
         right.plot(found, y, "s", color=BLUE)
         if np.isnan(found).any():
-            right.plot(
-                np.where(np.isnan(found), edge, np.nan),
-                y,
-                ">",
-                color=GREY,
-                label="no overshoot found",
-            )
+            beyond = np.where(np.isnan(found), edge, np.nan)
+            right.plot(beyond, y, ">", color=GREY, label="no overshoot found")
         right.set(xlabel="first overshoot, Δt·(a+b)")
         right.set_yticks(y, [""] * len(y))
         drawing.in_powers(right.xaxis)

@@ -46,9 +46,6 @@ class Progress:
                 self._task, completed=self._done, description=visible(what), refresh=True
             )
         elif notable or time.monotonic() - self._last_line > _QUIET_SECONDS:
-            print(
-                f"[{100 * self._done // self._total:3}%] {visible(what)}",
-                file=sys.stderr,
-                flush=True,
-            )
+            percent = 100 * self._done // self._total
+            print(f"[{percent:3}%] {visible(what)}", file=sys.stderr, flush=True)
             self._last_line = time.monotonic()

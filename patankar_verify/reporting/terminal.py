@@ -59,7 +59,7 @@ def table(certificate: Certificate) -> list[str]:
 
 def _matrix(certificates: Sequence[Certificate]) -> list[str]:
     width = min(max(len(visible(c.subject)) for c in certificates), 48)
-    ids = list(text.PROMISES)
+    ids = list(text.TITLES)
     lines = [f"{'':<{width}}  {'verdict':<10} {' '.join(id[:4] for id in ids)}"]
     for c in certificates:
         marks = {check.id: text.STATUS_MARKS[check.status] for check in c.checks}

@@ -7,6 +7,7 @@ from typing import Any
 
 from patankar_verify.certification.certificate import Certificate, Check
 from patankar_verify.numerics.errors import visible as visible
+from patankar_verify.oracles import CLAIMS, ORACLES
 
 EVIDENCE = "A pass is evidence from sampling, not a proof."
 FIGURES = (
@@ -22,20 +23,7 @@ STATUS_WORDS = {
 }
 STATUS_MARKS = {"pass": "✓", "fail": "✗", "not_claimed": "–", "inconclusive": "?", "error": "!"}
 LEGEND = "✓ pass, ✗ fail, – measured and not claimed, ? inconclusive or not run, ! error"
-PROMISES = {
-    "positivity": "A positive state gives a positive, finite state, at small and huge steps.",
-    "conservation": "The total mass is kept on conservative systems.",
-    "steady_state": "A steady state stays put, also without detailed balance or with a source.",
-    "direction": "Two species move towards their steady state.",
-    "overshoot": "Two species do not pass their steady state.",
-    "order": "The classical order, on linear, nonlinear, time-dependent and open systems.",
-    "vanishing_order": "The orders that remain when a species starts near zero.",
-    "conformance": "The step equals that of the claimed scheme.",
-    "invariance": "Relabelling, other units, an inert species and a repeated call change nothing.",
-    "long_run": "Many large steps reach the true steady state.",
-    "problems": "Positivity and mass along runs of Robertson, HIRES and any problem of the user.",
-    "envelope": "How far beyond the core domain the properties reach.",
-}
+TITLES = {id: oracle.title for id, oracle in ORACLES.items()}
 
 
 def markdown(text: object) -> str:
@@ -75,27 +63,8 @@ def expectation(check: Check) -> str | None:
 
 def claim_words(certificate: Certificate) -> dict[str, str]:
     """Each claim in words, by its name."""
-
-    def bound(what: str, value: Any) -> str:
-        return (
-            f"{what} at any step"
-            if value == "inf"
-            else f"{what} below Δt·(a+b) = {number(value, 6)}"
-        )
-
-    phrases = {
-        "order": lambda v: f"order {v}",
-        "steady_state": lambda v: "keeps steady states",
-        "overshoot": lambda v: bound("no overshoot", v),
-        "direction": lambda v: bound("right direction", v),
-        "first_step_order": lambda v: f"first-step error Δt^{v} as ε → 0",
-        "vanishing_order": lambda v: f"order {v} as ε → 0",
-        "invariance": lambda v: "invariant",
-        "long_run": lambda v: "reaches the steady state",
-        "envelope": lambda v: f"envelope {v}",
-    }
     return {
-        name: phrases[name](value) if name in phrases else name  # type: ignore[no-untyped-call]
+        name: CLAIMS[name].worded(value) if name in CLAIMS else name
         for name, value in certificate.claims["properties"].items()
     }
 
@@ -148,7 +117,7 @@ def figures_of_merit(certificate: Certificate) -> dict[str, str]:
             return "none" if claims[claim] in ("inf", 1e4) else number(claims[claim])
         return "?" if measured is None else f"({number(measured)})"
 
-    details = {id: checks[id].details if id in checks else {} for id in PROMISES}
+    details = {id: checks[id].details if id in checks else {} for id in TITLES}
     bound = details["overshoot"].get("measured_bound") or ("inf" if details["overshoot"] else None)
     seconds = certificate.timings["seconds_per_step"]
     timed = certificate.implementation["convention"] != "built-in" and seconds

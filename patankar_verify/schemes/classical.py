@@ -1,10 +1,9 @@
-"""Classical Runge–Kutta methods, as comparisons."""
+"""A classical Runge–Kutta method: a name for a Butcher tableau."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, partial
-from math import isqrt
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,7 @@ from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.runge_kutta import Tableau
 from patankar_verify.numerics.stepping import Cases, Run
 from patankar_verify.numerics.system import System
-from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity, spelled
-from patankar_verify.schemes.tableaus import ABSCISSAE, TABLEAUS
+from patankar_verify.schemes.scheme import Assessment, Facts, Scheme, Sensitivity, spelled
 
 _MOST_STAGES = 20
 _LONG_DECIMAL = 10**12
@@ -48,6 +46,10 @@ class Classical(Scheme):
     @property
     def coefficient_error(self) -> float:
         return 8 * ROUNDOFF * self.rounded_coefficients
+
+    @property
+    def folder_name(self) -> str | None:
+        return self.name if self.facts.source else None
 
     def _run(self, cases: Cases) -> tuple[Floats, Floats]:
         states, kappa = np.empty_like(cases.u), np.empty(len(cases))
@@ -96,21 +98,6 @@ class Classical(Scheme):
         return Sensitivity(amplification, np.zeros(len(cases)))
 
 
-def _tableau(rows: Sequence[Sequence[Any]], c: Sequence[Any] | None = None) -> Tableau:
-    *a, b = (tuple(map(Fraction, row)) for row in rows)
-    return Tableau(tuple(a), b, tuple(map(Fraction, map(sum, a) if c is None else c)))
-
-
-@cache
-def _named_tableau(name: str, bits: int) -> Tableau:
-    rows = TABLEAUS[name][1](lambda n: Fraction(isqrt(n << 2 * bits), 1 << bits))
-    return _tableau(rows, ABSCISSAE.get(name))
-
-
-def classical(name: str) -> Classical:
-    return Classical(name, name, (), partial(_named_tableau, name))
-
-
 def _same(tableau: Tableau, bits: int) -> Tableau:
     return tableau
 
@@ -126,10 +113,28 @@ def _exact(value: Any) -> Fraction:
 def runge_kutta(
     a: Sequence[Sequence[Any]], b: Sequence[Any], c: Sequence[Any] | None = None
 ) -> Classical:
-    """The Runge–Kutta method with this Butcher tableau. `c` defaults to the row sums of `a`.
+    """The Runge–Kutta method with this Butcher tableau.
 
-    Entries may be numbers, fractions or strings such as "1/3". The method's `name` spells out its
-    tableau, and works wherever a catalogue name does.
+    Parameters
+    ----------
+    a, b, c
+        The matrix, the weights and the abscissae, which default to the row sums of `a`. Entries
+        may be numbers, fractions or strings such as "1/3".
+
+    Returns
+    -------
+    Scheme
+        As from `get_scheme`. Its `name` spells out the tableau, and works as a catalogue name.
+
+    Raises
+    ------
+    UsageError
+        If an entry is no finite number, the shapes do not fit, or there are over 20 stages.
+
+    Examples
+    --------
+    >>> runge_kutta([[0, 0], ["2/3", 0]], [0.25, 0.75]).name
+    'butcher(0,0;2/3,0;0.25,0.75)'
     """
     try:
         rows = [[_exact(x) for x in row] for row in (*a, b)]
@@ -142,9 +147,10 @@ def runge_kutta(
         raise UsageError(
             f"a Butcher tableau needs s rows of s entries, then s weights, for s <= {_MOST_STAGES}"
         )
-    tableau = _tableau(rows, nodes)
+    tableau = Tableau.of(rows, nodes)
     text = ";".join(",".join(map(spelled, row)) for row in rows)
-    if tableau != _tableau(rows):
+    if tableau != Tableau.of(rows):
         text += "|" + ",".join(map(spelled, tableau.c))
     rounded = any(x.denominator > _LONG_DECIMAL for row in rows for x in row)
-    return Classical(f"butcher({text})", "butcher", (), partial(_same, tableau), rounded)
+    facts = Facts(order=min(2 * stages, 16), analysed=False, order_lost_to=None)
+    return Classical(f"butcher({text})", (), facts, partial(_same, tableau), rounded)

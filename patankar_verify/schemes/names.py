@@ -2,48 +2,22 @@
 
 import inspect
 import re
-from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
 from patankar_verify.numerics.errors import UsageError, suggestion
-from patankar_verify.schemes import euler, mpdec, mprk22, mprk32, mprk43, mprkso43, sirk
-from patankar_verify.schemes.classical import classical, runge_kutta
-from patankar_verify.schemes.patankar import Patankar
+from patankar_verify.schemes.classical import runge_kutta
+from patankar_verify.schemes.families import FAMILIES
+from patankar_verify.schemes.families.runge_kutta import SPELLINGS, TABLEAUS, method
+from patankar_verify.schemes.family import Family
 from patankar_verify.schemes.scheme import Scheme
-from patankar_verify.schemes.tableaus import TABLEAUS
 
-FAMILIES: dict[str, Callable[..., Patankar]] = {
-    "pe": euler.pe,
-    "mpe": euler.mpe,
-    "mprk22": mprk22.mprk22,
-    "mprkso22": mprk22.mprkso22,
-    "mprk32": mprk32.mprk32,
-    "mprk43": mprk43.mprk43,
-    "mprk43ii": mprk43.mprk43ii,
-    "mprkso43": mprkso43.mprkso43,
-    "mpdec": mpdec.mpdec,
-    "sirk2": sirk.sirk2,
-    "sirk3": sirk.sirk3,
-}
-_ALIASES = {"sspmprk22": "mprkso22", "sspmprk43": "mprkso43", "mprk43i": "mprk43"}
-_NODES = {"eq": "eq", "equispaced": "eq", "gl": "gl", "gausslobatto": "gl", "lobatto": "gl"}
-_CLASSICAL = {name.replace("-", ""): name for name in TABLEAUS} | {
-    "implicitmidpoint": "midpoint",
-    "backwardeuler": "implicit-euler",
-    "forwardeuler": "explicit-euler",
-    "gauss4": "gauss-legendre4",
-    "gauss6": "gauss-legendre6",
-    "qinzhangdirk2": "qin-zhang",
-    "kraaijevangerspijkerdirk2": "kraaijevanger-spijker",
-}
-_PAPER_SPELLINGS = [
-    (r"^si-rk", "sirk"),
-    (r"^(mprk|mprkso)\((\d),(\d)\)$", r"\1\2\3"),
-    (r"^(mprk|mprkso)\((\d),(\d),", r"\1\2\3("),
-    (r"^mpdec(\d+)-?([a-z]+)$", r"mpdec(\1,\2)"),
-    (r"^mpdec(\d+)$", r"mpdec(\1)"),
-]
+KNOWN = (*FAMILIES, *TABLEAUS)
+PATANKAR = tuple(
+    f"{name}({words})" if words else name for name, f in FAMILIES.items() for words in f.listed
+)
+ALL = (*PATANKAR, *TABLEAUS)
+"""What `all` stands for."""
 
 
 class UnknownSchemeError(UsageError):
@@ -61,53 +35,70 @@ def _number(text: str, name: str) -> Fraction:
 
 
 def _split(text: str) -> tuple[str, list[str]]:
-    for pattern, replacement in _PAPER_SPELLINGS:
-        text = re.sub(pattern, replacement, text)
+    for name, family in FAMILIES.items():
+        for alias in map(str.lower, family.aliases):
+            # The parameters of MPRK(2,2) join its own brackets, as in MPRK(2,2,1).
+            text = re.sub(rf"^{re.escape(alias[:-1])},", f"{name}(", text)
+            text = re.sub(rf"^{re.escape(alias)}(?!\w)", name, text)
+    if (match := re.fullmatch(r"([a-z]+)(\d+)(?:-?([a-z]+))?", text)) and match[1] in FAMILIES:
+        return match[1], list(filter(None, match.groups()[1:]))
     if match := re.fullmatch(r"([^(]*)\((.*)\)", text):
         return match[1], match[2].split(",") if match[2] else []
-    family, *arguments = re.split(r"(?<!-)(?<![\d.]e)-", text)
-    return family, arguments
+    name, *arguments = re.split(r"(?<!-)(?<![\d.]e)-", text)
+    return name, arguments
 
 
-def _patankar(family: str, words: list[str], name: str) -> Patankar:
+def _member(family: Family, words: list[str], name: str) -> Scheme:
     paper = words[-1:] == ["paper"]
-    arguments: list[object] = []
-    for place, word in enumerate(words[: len(words) - paper]):
-        if family == "mpdec" and place == 1:
-            if word.replace("-", "") not in _NODES:
-                raise UsageError(f"the nodes of mpdec are eq or gl, not {word!r}")
-            arguments.append(_NODES[word.replace("-", "")])
-        else:
-            arguments.append(_number(word, name))
-    signature = inspect.signature(FAMILIES[family])
+    words, signature = words[: len(words) - paper], inspect.signature(family.define)
     try:
-        signature.bind(*arguments)
+        given = signature.bind(*words).arguments
     except TypeError:
         wanted = ", ".join(signature.parameters) or "no parameters"
-        raise UsageError(f"{family} takes {wanted}, and {name!r} gives {len(arguments)}") from None
-    scheme = FAMILIES[family](*arguments)
-    return scheme.variants[-1] if paper else scheme
+        raise UsageError(f"{family.name} takes {wanted}, and {name!r} gives {len(words)}") from None
+    worded = [key for key, p in signature.parameters.items() if p.annotation in (str, str | None)]
+    scheme = family(*(x if key in worded else _number(x, name) for key, x in given.items()))
+    return scheme.under_the_papers_rule if paper else scheme
 
 
 @lru_cache(maxsize=256)
 def get_scheme(name: str) -> Scheme:
-    """The reference scheme of this name, such as `mprk32`, `MPRK(2,2,1)` or `mpdec-5-gl`."""
+    """The reference scheme of this name.
+
+    Parameters
+    ----------
+    name
+        Such as "mprk32", "mprk43(0.9,0.6)", "MPRK(2,2,1)" or "mpdec-5-gl". Case and spaces do
+        not matter, and fractions are exact. `patankar-verify list` shows the families.
+
+    Returns
+    -------
+    Scheme
+        It has a `name`, and `step(system, t, u, dt, *, precision=None)`.
+
+    Raises
+    ------
+    UsageError
+        If the name is unknown, or a parameter is out of its range.
+
+    Examples
+    --------
+    >>> get_scheme("MPRK(2,2,1/2)").name
+    'mprk22(0.5)'
+    """
     if not isinstance(name, str):
         raise UsageError(f"a scheme's name is a string, not {name!r}")
     text = re.sub(r"\s", "", name.lower()).replace("–", "-")
-    if (letters := re.sub(r"[-_(),]", "", text)) in _CLASSICAL:
-        return classical(_CLASSICAL[letters])
+    if (letters := re.sub(r"[-_(),]", "", text)) in SPELLINGS:
+        return method(SPELLINGS[letters])
     if match := re.fullmatch(r"butcher\(([^|]*)(?:\|(.*))?\)", text):
         *a, b = ([_number(x, name) for x in row.split(",")] for row in match[1].split(";"))
         return runge_kutta(a, b, match[2] and [_number(x, name) for x in match[2].split(",")])
     family, words = _split(text)
-    family = _ALIASES.get(family, family)
     if family not in FAMILIES:
         if text.count("(") != text.count(")"):
             raise UnknownSchemeError(f"unknown scheme {name!r}: its brackets do not match")
-        known = [*FAMILIES, *TABLEAUS]
         raise UnknownSchemeError(
-            f"unknown scheme {name!r}: {suggestion(family if '(' in text else text, known)}"
+            f"unknown scheme {name!r}: {suggestion(family if '(' in text else text, KNOWN)}"
         )
-    scheme = _patankar(family, words, name)
-    return scheme if scheme.name == name else get_scheme(scheme.name)
+    return _member(FAMILIES[family], words, name)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from patankar_verify.numerics.arithmetic import (
 from patankar_verify.numerics.program import Mix, Program, Rates, Role
 from patankar_verify.numerics.stepping import Cases, Run
 from patankar_verify.numerics.system import System
-from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity, spelled
+from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity
+
+if TYPE_CHECKING:
+    from patankar_verify.schemes.family import Family
 
 _DISTURBANCE = 2.0**-36
 _SINGLE_RANGE = 1e30
@@ -32,10 +35,10 @@ _SINGLE_RANGE = 1e30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Patankar(Scheme):
+    family: Family
     build: Callable[[int], Program]
     """The program, with irrational coefficients good to so many bits."""
     coefficient_condition: float = 0.0
-    """How much computing the weights from a formula magnifies rounding. 0 if they are typed in."""
     published_error: float = 0.0
     exchanges_rest: bool = True
     _programs: dict[int, Program] = field(default_factory=dict, init=False)
@@ -47,9 +50,9 @@ class Patankar(Scheme):
         return self._programs[bits]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from patankar_verify.schemes.names import get_scheme
-
-        return get_scheme, (self.name,)
+        if self.exchanges_rest:
+            return self.family, self.parameters
+        return getattr, (self.family(*self.parameters), "under_the_papers_rule")
 
     @property
     def subtraction_free(self) -> bool:
@@ -75,10 +78,15 @@ class Patankar(Scheme):
         return 8 * roundoff + computed
 
     @cached_property
-    def variants(self) -> tuple[Patankar, ...]:
+    def under_the_papers_rule(self) -> Patankar:
+        """With sources and sinks left in place under a negative weight."""
         if not (self.exchanges_rest and self.program().has_negative_weights):
-            return (self,)
-        return self, replace(self, name=f"{self.name[:-1]},paper)", exchanges_rest=False)
+            return self
+        return replace(self, name=f"{self.name[:-1]},paper)", exchanges_rest=False)
+
+    @property
+    def variants(self) -> tuple[Patankar, ...]:
+        return tuple(dict.fromkeys([self, self.under_the_papers_rule]))
 
     def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
         return Run(batches.march(self.program(), system, t, u, steps))
@@ -98,7 +106,9 @@ class Patankar(Scheme):
     def sensitivity(self, cases: Cases, roundoff: float) -> Sensitivity:
         random = np.random.default_rng(0)
         arithmetic = FLOAT if batches.fits_float64(self.program(), cases) else WIDE
-        t, u, dt = (arithmetic.array(x) for x in (cases.t, batches.lifted(cases.u).T, cases.dt))
+        t, u, dt = (
+            arithmetic.array(x) for x in (cases.t, batches.without_zeros(cases.u).T, cases.dt)
+        )
 
         def run(program: Program, disturb: Callable[[Array], Array] | None = None) -> engine.Trace:
             return engine.run(program, arithmetic, cases.system, t, u, dt, disturb=disturb)
@@ -115,7 +125,7 @@ class Patankar(Scheme):
             rounded = [change(run(program)) for program in self._rounded_programs(roundoff)]
             amplification = np.maximum(1, np.max(noisy, axis=0) / _DISTURBANCE)
             if roundoff > 1e-12:
-                amplification[self._reach(arithmetic, exact) > _SINGLE_RANGE] = np.inf
+                amplification[self._widest_magnitude(arithmetic, exact) > _SINGLE_RANGE] = np.inf
         return Sensitivity(
             np.nan_to_num(amplification, nan=np.inf, posinf=np.inf), np.max(rounded, axis=0)
         )
@@ -142,7 +152,7 @@ class Patankar(Scheme):
             self._rounded[roundoff] = [self.program().with_coefficients(c) for c in changes]
         return self._rounded[roundoff]
 
-    def _reach(self, arithmetic: Arithmetic, trace: engine.Trace) -> Floats:
+    def _widest_magnitude(self, arithmetic: Arithmetic, trace: engine.Trace) -> Floats:
         """The largest number, or reciprocal, that an implementation may form on each case."""
         mixes = [op for op in self.program().operations if isinstance(op, Mix)]
         exponents = [float(m.exponent) for op in mixes for m in op.monomials]
@@ -155,11 +165,3 @@ class Patankar(Scheme):
         )
         logs = np.abs(np.log(np.where(flows == 0, 1, np.abs(flows))))
         return np.exp(np.maximum(power * states, logs.max(axis=0, initial=0)))
-
-
-def member(
-    family: str, parameters: tuple[Fraction, ...], program: Program, **properties: Any
-) -> Patankar:
-    """A scheme with rational coefficients."""
-    name = f"{family}({','.join(map(spelled, parameters))})" if parameters else family
-    return Patankar(name, family, parameters, lambda bits: program, **properties)

@@ -1,9 +1,10 @@
 """What every reference scheme can do."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,13 +22,42 @@ from patankar_verify.numerics.stepping import Cases, Run
 from patankar_verify.numerics.system import System
 
 
-def spelled(value: Fraction) -> str:
+def spelled(value: Fraction | int) -> str:
     """A parameter as it stands in a name: a decimal if it has one, and else a fraction."""
     for digits in range(18):
         if (value * 10**digits).denominator == 1:
             whole, part = divmod(int(abs(value) * 10**digits), 10**digits)
             return "-" * (value < 0) + str(whole) + (f".{part:0{digits}}" if digits else "")
     return str(value)
+
+
+PAPER = "published: Torlo, Öffner and Ranocha 2022"
+COMPUTED = "computed: from the reference scheme"
+
+
+class Sourced(NamedTuple):
+    value: int
+    source: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What is known of a scheme. The catalogue computes the rest from its steps."""
+
+    order: int
+    """The order that it is built for, which it cannot exceed."""
+    analysed: bool = True
+    """Whether the published analysis covers it, so that `order` and `first_step` hold."""
+    first_step: Sourced | None = None
+    """The power of Δt in the error of the first step, as ε → 0."""
+    order_lost_to: str | None = "its negative coefficients"
+    overshoot: float | None = None
+    """A published bound that the table of bounds does not hold."""
+    same_as: str | None = None
+    """A scheme with the same steps on conservative systems, whose stored bounds apply."""
+    contracts: bool = False
+    """Whether it is implicit Euler on linear systems, and so converges at every step size."""
+    source: str | None = None
 
 
 @dataclass(frozen=True)
@@ -53,8 +83,8 @@ class Scheme(ABC):
     """A reference scheme. `name` and `step` are its public interface."""
 
     name: str
-    family: str
     parameters: tuple[Any, ...]
+    facts: Facts
 
     roundoff = ROUNDOFF
 
@@ -66,9 +96,33 @@ class Scheme(ABC):
     ) -> Any:
         """One step from the state u, or from each row of u.
 
-        With `precision`, a number of bits, the step is taken in mpmath and the result holds
-        `mpmath.mpf`. The inputs may then be fractions or decimal strings, and the system's
-        functions are called with mpmath numbers.
+        Parameters
+        ----------
+        system
+            A `patankar_verify.System`.
+        t, u, dt
+            The time, the state and the step. For a batch, `t` and `dt` may hold a value per row.
+        precision
+            A number of bits, to step in mpmath. The inputs may then be fractions or decimal
+            strings, and the system's functions are called with mpmath numbers.
+
+        Returns
+        -------
+        numpy.ndarray
+            The next state or states, of float64 or, with `precision`, of `mpmath.mpf`.
+
+        Raises
+        ------
+        UsageError
+            If a shape is wrong, a value is not finite, or `dt` is negative. A Patankar-type
+            scheme also refuses a negative component.
+
+        Examples
+        --------
+        >>> from patankar_verify import System, get_scheme
+        >>> system = System(2, lambda t, u: [[0, u[1]], [5 * u[0], 0]])
+        >>> get_scheme("mpe").step(system, 0.0, [0.9, 0.1], 0.25).round(3).tolist()
+        [0.46, 0.54]
         """
         cases = self._checked(system, t, u, dt)
         single = (np.ndim(t), np.ndim(u), np.ndim(dt)) == (0, 1, 0)
@@ -135,6 +189,11 @@ class Scheme(ABC):
     def coefficient_rounding(self, roundoff: float) -> float:
         """How far the coefficients of an honest implementation may be from the exact ones."""
         return 8 * roundoff
+
+    @property
+    def folder_name(self) -> str | None:
+        """A spelling of the name that can name a folder, if there is one."""
+        return re.sub(r"[(,]", "-", self.name).replace(")", "").replace("/", "_")
 
     @property
     def variants(self) -> "tuple[Scheme, ...]":

@@ -12,14 +12,14 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.system import System
-from patankar_verify.subjects.features import switched_off
+from patankar_verify.subjects.declarations import switched_off
 from patankar_verify.subjects.implementation import ClientDiedError, Description, Implementation
 
 VERSION = "1"
 CLIENTS = Path(__file__).parent / "clients"
 _MARK = b"@pv "
 _LONGEST_LINE = 1 << 18
-_SHARE = 0.3
+_CASE_SHARE = 0.3
 
 
 def _encoded(*parts: Floats | float) -> str:
@@ -110,5 +110,7 @@ def start(command: str) -> Implementation:
         client.close()
         raise
     files = tuple(Path(word) for word in words if os.path.isfile(word))
-    description = Description(f"line protocol {VERSION}", without, files=files, share=_SHARE)
+    description = Description(
+        f"line protocol {VERSION}", without, files=files, case_share=_CASE_SHARE
+    )
     return Implementation(client.step, description, close=client.close)

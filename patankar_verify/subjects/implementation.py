@@ -26,7 +26,7 @@ class Description:
     batched: bool = False
     files: tuple[Path, ...] = ()
     """Its source, as far as that is known."""
-    share: float = 1.0
+    case_share: float = 1.0
     """The part of the usual number of cases that it gets, as each call is slow."""
 
 

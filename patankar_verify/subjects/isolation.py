@@ -185,12 +185,10 @@ class Isolated:
                 process.connection.send((known[0] if known else system, t, u, steps, singly))
             return process.answer(self._timeout)
         except ClientDiedError as error:
-            board, words = (
-                process.board,
-                "" if isinstance(error, _FloodError) else process.last_words(),
-            )
+            board = process.board
+            words = "" if isinstance(error, _FloodError) else process.last_words()
             case = Cases.of(system, board[1], board[3 : 3 + system.size], board[2])
-            lost = SubjectLostError(f"{error}{words}", case, isinstance(error, _HangError))
+            lost = SubjectLostError(f"{error}{words}", case, hung=isinstance(error, _HangError))
             self.close(politely=False)
         except BaseException:
             self.close(politely=False)

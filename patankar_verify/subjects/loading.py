@@ -1,23 +1,20 @@
-"""From the text that names a subject to something that can be called."""
+"""Loading a user's Python objects."""
 
 import contextlib
 import hashlib
-import importlib
 import importlib.util
 import inspect
 import os
-import re
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from patankar_verify.numerics.errors import UsageError, one_line, suggestion
-from patankar_verify.subjects import compiled, external
 from patankar_verify.subjects.implementation import Implementation
 
-_LIBRARY = re.compile(r"\.(so(\.\d+)*|dylib|dll)$")
 _STEP_NAMES = {"dt", "h", "tau", "deltat", "delta_t", "step", "timestep", "time_step"}
 _DESTRUCTION_NAMES = {"sink", "sinks", "d", "destruction", "dest"}
 _TIME_NAMES = {"times", "tspan", "t_span", "ts", "tt", "t_eval", "time_grid"}
@@ -48,27 +45,47 @@ def _module_from_file(path: Path) -> Any:
     return module
 
 
-def load_object(text: str) -> Any:
-    """The object that `package.module:name` or `path/file.py:name` stands for."""
-    place, _, name = text.rpartition(":")
-    if not place or not name:
-        raise UsageError(f"{text!r} must be package.module:name or path/file.py:name")
-    try:
-        if place.endswith(".py"):
-            found = _module_from_file(Path(place))
-        else:
-            if os.getcwd() not in sys.path:
+@dataclass(frozen=True)
+class Address:
+    """`package.module:name` or `path/file.py:name`."""
+
+    place: str
+    name: str
+
+    @staticmethod
+    def of(text: str) -> "Address":
+        place, _, name = text.rpartition(":")
+        if not place or not name:
+            raise UsageError(f"{text!r} must be package.module:name or path/file.py:name")
+        return Address(place, name)
+
+    def __str__(self) -> str:
+        return f"{self.place}:{self.name}"
+
+    @property
+    def file(self) -> Path | None:
+        return Path(self.place) if self.place.endswith(".py") else None
+
+    def code(self) -> str:
+        """A Python expression that loads the object without this package."""
+        if self.file:
+            return f"__import__('runpy').run_path({self.place!r})[{self.name!r}]"
+        return f"__import__('pkgutil').resolve_name({str(self)!r})"
+
+    def load(self) -> Any:
+        try:
+            if not self.file and os.getcwd() not in sys.path:
                 sys.path.insert(0, os.getcwd())
-            found = importlib.import_module(place)
-    except (Exception, SystemExit) as error:
-        cause = str(error) if isinstance(error, UsageError) else one_line(error)
-        raise UsageError(f"cannot import {text}: {cause}") from None
-    for part in name.split("."):
-        if not hasattr(found, part):
-            known = [n for n in dir(found) if not n.startswith("_")]
-            raise UsageError(f"{place} has no {part!r}: {suggestion(part, known)}")
-        found = getattr(found, part)
-    return found
+            found = _module_from_file(self.file) if self.file else import_module(self.place)
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, UsageError) else one_line(error)
+            raise UsageError(f"cannot import {self}: {cause}") from None
+        for part in self.name.split("."):
+            if not hasattr(found, part):
+                known = [n for n in dir(found) if not n.startswith("_")]
+                raise UsageError(f"{self.place} has no {part!r}: {suggestion(part, known)}")
+            found = getattr(found, part)
+        return found
 
 
 def _fitting_adapter(function: Any) -> str | None:
@@ -128,15 +145,9 @@ def as_implementation(function: Any, name: str) -> Implementation:
     return as_implementation(Implementation(function, wrapped=function), name)
 
 
-def load(text: str) -> Implementation:
-    """A Python function, a symbol of a shared library, or a command."""
-    if text.startswith("exec:"):
-        return external.start(text.removeprefix("exec:"))
-    place, _, symbol = text.rpartition(":")
-    if _LIBRARY.search(place):
-        return compiled.load(Path(place), symbol)
-    implementation = as_implementation(load_object(text), text)
+def load_function(address: Address) -> Implementation:
+    implementation = as_implementation(address.load(), str(address))
     description = implementation.description
-    if place.endswith(".py") and Path(place).resolve() not in map(Path.resolve, description.files):
-        description = replace(description, files=(*description.files, Path(place)))
+    if address.file and address.file.resolve() not in map(Path.resolve, description.files):
+        description = replace(description, files=(*description.files, address.file))
     return replace(implementation, description=description)

@@ -5,51 +5,25 @@ from __future__ import annotations
 import hashlib
 import math
 import os
-import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
-from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, Run, SubjectLostError, advance
 from patankar_verify.numerics.system import System
-from patankar_verify.schemes.names import get_scheme
-from patankar_verify.schemes.scheme import Scheme
-from patankar_verify.subjects import loading
+from patankar_verify.subjects.declarations import PRECISIONS
 from patankar_verify.subjects.implementation import (
     ClientDiedError,
-    Description,
     Implementation,
     march,
 )
 from patankar_verify.subjects.isolation import Isolated
-
-TIMEOUT = 20.0
-PRECISIONS = {"float64": ROUNDOFF, "float32": 2.0**-24}
-
-
-class _Host(Protocol):
-    description: Description
-
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run: ...
-
-    def close(self) -> None:
-        """Let go of the subject. A later call takes it up again."""
-
-
-class _BuiltIn:
-    description = Description("built-in")
-
-    def __init__(self, scheme: Scheme) -> None:
-        self.march = scheme.march
-
-    def close(self) -> None:
-        pass
+from patankar_verify.subjects.target import Target
 
 
 class _InProcess:
@@ -78,82 +52,28 @@ class _InProcess:
         self._implementation = None
 
 
-def parse_precision(precision: str | float) -> float:
-    """The unit roundoff that `float64`, `float32` or a number stands for."""
-    try:
-        roundoff = PRECISIONS.get(str(precision).lower()) or float(precision)
-    except (TypeError, ValueError):
-        roundoff = math.nan
-    if not 1e-16 <= roundoff <= 1e-6:
-        raise UsageError(
-            f"precision is float64, float32 or a roundoff from 1e-16 to 1e-6, not {precision!r}"
-        )
-    return roundoff
-
-
-def built_in(target: object) -> Scheme | None:
-    """The reference scheme that a subject is, if it is one."""
-    if isinstance(target, str) and target.endswith(".py") and not target.startswith("exec:"):
-        raise UsageError(f"name the function too, as in {target}:step")
-    if isinstance(target, str) and ":" not in target:
-        return get_scheme(target)
-    return target if isinstance(target, Scheme) else None
-
-
-def name_of(target: object) -> str:
-    if scheme := built_in(target):
-        return scheme.name
-    if isinstance(target, str):
-        return target
-    function = target.wrapped if isinstance(target, Implementation) else target
-    function = getattr(function, "func", function)
-    named = function if hasattr(function, "__qualname__") else type(function)
-    return f"{named.__module__}:{named.__qualname__}"
-
-
-def address_of(target: object) -> str | None:
-    """The text with which another process can load the subject, if there is one."""
-    if isinstance(target, str | Scheme):
-        return name_of(target)
-    module = sys.modules.get(getattr(target, "__module__", ""))
-    name, file = getattr(target, "__qualname__", ""), getattr(module, "__file__", None)
-    if module is None or not file or getattr(module, name, None) is not target:
-        return None
-    return f"{module.__name__ if '.' in module.__name__ else os.path.relpath(file)}:{name}"
-
-
 class Subject:
-    """A catalogue name, the text that names a third party's code, or a function. Close it."""
+    """A target that is loaded and can step. Close it."""
 
     def __init__(
         self,
-        target: object,
+        target: Target,
         *,
-        precision: str | float | None = None,
-        timeout: float = TIMEOUT,
+        roundoff: float | None = None,
+        timeout: float = math.inf,
         in_process: bool = False,
         systems: Sequence[System] = (),
     ) -> None:
         """`systems` are those given as functions, on which the subject will be called."""
-        self.name, self.scheme = name_of(target), built_in(target)
-        self.precision_stated = precision is not None
-        self.roundoff = ROUNDOFF if precision is None else parse_precision(precision)
+        self.name, self.scheme, self.roundoff = target.name, target.scheme, roundoff or ROUNDOFF
         self.isolated = not (self.scheme or in_process) and hasattr(os, "fork")
         self.first_call: Cases | None = None
         self.calls, self.seconds = 0, 0.0
-
-        def load() -> Implementation:
-            if isinstance(target, str):
-                return loading.load(target)
-            return loading.as_implementation(target, self.name)
-
-        self._host: _Host
-        if self.scheme:
-            self._host = _BuiltIn(self.scheme)
-        else:
-            self._host = Isolated(load, systems, timeout) if self.isolated else _InProcess(load)
+        self._host = (
+            Isolated(target.load, systems, timeout) if self.isolated else _InProcess(target.load)
+        )
         self.description = self._host.description
-        if not self.scheme and precision is None:
+        if not self.scheme and roundoff is None:
             self._detect_precision()
 
     def _detect_precision(self) -> None:
@@ -169,11 +89,6 @@ class Subject:
             if fits and (states.astype(np.float16) != states).any():
                 self.roundoff = PRECISIONS["float32"]
 
-    @property
-    def precision(self) -> str:
-        names = {roundoff: name for name, roundoff in PRECISIONS.items()}
-        return names.get(self.roundoff, f"{self.roundoff:g}")
-
     def source_hash(self) -> str | None:
         try:
             contents = [path.read_bytes() for path in self.description.files]
@@ -185,7 +100,7 @@ class Subject:
         if not len(u):
             return Run(np.empty((len(steps), *u.shape)))
         started = time.perf_counter()
-        run = self._host.march(system, t, u, steps)
+        run = (self.scheme or self._host).march(system, t, u, steps)
         self.calls += steps.size
         self.seconds += time.perf_counter() - started
         return run

@@ -3,10 +3,10 @@
 import argparse
 import sys
 
-from patankar_verify.catalogue.parsing import parse_claims
+from patankar_verify.certification.claim_parsing import parse_claims
 from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import Session
-from patankar_verify.oracles.registry import ORACLES
+from patankar_verify.oracles import ORACLES
 from patankar_verify.tasks import cores, run_tasks
 from tests.collection import mutants
 from tests.collection.correct import CORRECT, FURTHER

@@ -92,11 +92,8 @@ def _operations(program: Program, n: int, edges: int) -> tuple[Any, Any, Any, An
                 ]
                 coefficients += [(m.factor, m.exponent) for m in op.monomials]
             case Stage():
-                head = (
-                    LOSSES if op.weighting == "losses" else MODIFIED,
-                    slots[op.base],
-                    slots[op.sigma],
-                )
+                kind = LOSSES if op.weighting == "losses" else MODIFIED
+                head = kind, slots[op.base], slots[op.sigma]
                 extra = op.source_factor, op.sink_factor
                 weighted = sorted(zip(op.weights, op.rates, strict=True), key=lambda x: x[0] < 0)
                 terms += [(slots[k], 0, 0) for w, k in weighted if w]
@@ -110,24 +107,12 @@ def _operations(program: Program, n: int, edges: int) -> tuple[Any, Any, Any, An
 
 @lru_cache(maxsize=256)
 def tables(program: Program, n: int, edges: tuple[tuple[int, int], ...]) -> Tables:
-    operations, constants, terms, coefficients, flows = _operations(program, n, len(edges))
+    *scheme, flows = _operations(program, n, len(edges))
     first = flows + _padded(len(edges))
     reversible = program.has_negative_weights
     pattern = [*((n, j) for j in range(n)), *((i, n) for i in range(n)), (n, n), *edges]
     pattern += [(j, i) for i, j in edges] * reversible
     places = {entry: first + k for k, entry in enumerate(dict.fromkeys(pattern))}
     rows = _indices([(i, j, places[i, j], places.get((j, i), 0)) for i, j in edges], 4)
-    pivots, entries, updates = _elimination(n, places, first)
-    return Tables(
-        operations,
-        constants,
-        terms,
-        coefficients,
-        rows,
-        pivots,
-        entries,
-        updates,
-        flows,
-        first,
-        first + len(places),
-    )
+    elimination = _elimination(n, places, first)
+    return Tables._make([*scheme, rows, *elimination, flows, first, first + len(places)])

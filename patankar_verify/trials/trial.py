@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,12 +29,15 @@ class Domain:
     smallest: float
     largest: float
 
+    def __str__(self) -> str:
+        return f"{self.smallest:g}:{self.largest:g}"
 
-CORE = Domain(1e-12, 1e4)
-WHOLE = Domain(1e-300, 1e12)
+
+CORE = Domain(smallest=1e-12, largest=1e4)
+WHOLE = Domain(smallest=1e-300, largest=1e12)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Trial:
     """A subject, what it claims, and how hard to try it."""
 
@@ -43,8 +45,8 @@ class Trial:
     built_in: Scheme | None
     claims: Claims
     without: frozenset[str]
-    seed: int
-    scale: float
+    seed: int = 0
+    effort: float
     """The number of cases, as a multiple of that of the standard profile."""
     problems: tuple[Problem, ...] = ()
     diagnose: bool = True
@@ -64,16 +66,16 @@ class Trial:
         return self.built_in or self.claims.scheme
 
     @property
-    def exact(self) -> bool:
+    def subtraction_free(self) -> bool:
         """Whether the subject is a built-in that no conditioning affects."""
         return self.built_in is not None and self.built_in.subtraction_free
 
     @property
     def domain(self) -> Domain:
-        return WHOLE if self.exact else CORE
+        return WHOLE if self.subtraction_free else CORE
 
-    def count(self, usual: int, least: int = 8) -> int:
-        return max(least, round(usual * self.scale))
+    def count(self, usual: int, *, least: int = 8) -> int:
+        return max(least, round(usual * self.effort))
 
     def random(self, purpose: str) -> np.random.Generator:
         """A generator of its own for each check, so that their order does not matter."""
@@ -111,11 +113,12 @@ class Finding:
     assertion: str
     """Python lines in `step`, `system`, `t`, `u` and `dt` that fail for as long as this does."""
     result: Floats | None = None
+    _: KW_ONLY
     found: float | None = None
     allowed: float | None = None
-    broken: bool = False
+    no_state: bool = False
     """Whether the subject gave no state at all, which fails whatever it claims."""
-    fatal: bool = False
+    restarted: bool = False
     """Whether its process had to be started again."""
     hung: bool = False
     before: Cases | None = None
@@ -136,7 +139,16 @@ def traits(cases: Cases) -> set[str]:
     return {*system.features, *(name for name, there in present.items() if there)}
 
 
-TRAITS = ("sources", "sinks", "time", "nonlinear", "many species", "other mass", "asymmetry")
+TRAITS = {
+    "sinks": "sinks",
+    "sources": "sources",
+    "time": "time-dependent rates",
+    "nonlinear": "nonlinear rates",
+    "many species": "more than two species",
+    "other mass": "a total mass other than 1",
+    "asymmetry": "asymmetric rates",
+}
+"""Each of them in words."""
 
 
 @dataclass
@@ -152,7 +164,7 @@ class Tally:
     held_without: Counter[str] = field(default_factory=Counter)
     batches_with: Counter[str] = field(default_factory=Counter)
 
-    def held(self, cases: Cases, count: int, margin: float | None = None) -> None:
+    def add_held(self, cases: Cases, count: int, margin: float | None = None) -> None:
         self.cases += count
         if margin is not None:
             self.worst_margin = max(margin, self.worst_margin or 0.0)
@@ -168,24 +180,9 @@ class Outcome:
     summary: str
     finding: Finding | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
     decided: bool = True
     weakness: str | None = None
     """What a reader should know, if the property is not claimed and does not hold."""
     trigger: str | None = None
     """The trait that a failure depends on, if the check has isolated one itself."""
-
-
-@dataclass(frozen=True)
-class Oracle:
-    id: str
-    claimed: Callable[[Trial], bool]
-    explore: Callable[[Trial, Tally], Outcome]
-    examine: Callable[[Trial, Cases], Finding | None]
-    """The verdict on one case, for shrinking and replay."""
-    admits: Callable[[Trial, Cases], bool] = Trial.admits
-    """Whether `examine` has anything to say about a case."""
-    shrinks: bool = True
-    samples: bool = True
-    """Whether another round would try other cases."""
-    core: bool = True
-    """Whether its cases lie in the core domain, so that a crash fails even if it is not claimed."""

@@ -12,11 +12,11 @@ from patankar_verify.analysis.panel import EXTREMES, PANEL, panel
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles.searching import Supply
-from patankar_verify.oracles.trial import CORE, HEAVIEST, LIGHTEST, MOST_SPECIES, Domain, Trial
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem
 from patankar_verify.strategies.batches import sample_states, sample_steps
+from patankar_verify.trials.searching import CaseSource
+from patankar_verify.trials.trial import CORE, HEAVIEST, LIGHTEST, MOST_SPECIES, Domain, Trial
 
 MASSES = st.sampled_from([1.0, 10.0, 0.1, 1e3, 1e-3, HEAVIEST, LIGHTEST])
 TIME_UNITS = st.sampled_from([1.0, 1e3, 1e-3])
@@ -55,7 +55,7 @@ def time_dependence(trial: Trial) -> bool | None:
     return False if "time" in trial.without else None
 
 
-def reach(domain: Domain, random: np.random.Generator) -> Domain:
+def batch_domain(domain: Domain, random: np.random.Generator) -> Domain:
     """The range of one batch. Most batches of a wide domain stay where most uses do."""
     if domain == CORE:
         return CORE
@@ -128,7 +128,7 @@ def _problem_batches(trial: Trial, rest: bool) -> Iterator[Cases]:
             yield problem_cases(problem, trial.random("problem"), min(trial.count(300), 1000))
 
 
-def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = True) -> Supply:
+def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = True) -> CaseSource:
     """Conservative systems, and with `rest` also those with sources and sinks."""
     systems = strategies.conservative_systems(time_dependent=time_dependence(trial))
     if rest and "sources" not in trial.without:
@@ -141,7 +141,7 @@ def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = Tr
 
     def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
         system, mass, unit, extent = example
-        system, near = system.rescaled(mass, unit), reach(domain, random)
+        system, near = system.rescaled(mass, unit), batch_domain(domain, random)
         u = sample_states(random, count, system.size, near.smallest)
         cases = timed_cases(system, mass * u, near.largest, random, count)
         if extent is not None and extent != near:
@@ -153,4 +153,4 @@ def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = Tr
         return cases
 
     examples = st.tuples(systems, MASSES, TIME_UNITS, st.none())
-    return Supply(corners, examples, expand, _problem_batches(trial, rest) if problems else ())
+    return CaseSource(corners, examples, expand, _problem_batches(trial, rest) if problems else ())

@@ -9,16 +9,16 @@ from patankar_verify.analysis.confirmation import persists
 from patankar_verify.numerics.arithmetic import Floats, Mask
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles import conditioning
-from patankar_verify.oracles.trial import Finding, Tally, Trial
-from patankar_verify.oracles.wording import no_state
+from patankar_verify.trials import conditioning
+from patankar_verify.trials.trial import Finding, Tally, Trial
+from patankar_verify.trials.wording import gave_no_state
 
 _GROSS = 1000
 """A defect this far above the tolerance of a well-conditioned case needs no confirming."""
 _MOST_SUSPECTS = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Property:
     """A measure of one step, and how much of it rounding may explain."""
 
@@ -45,7 +45,7 @@ class _Suspects:
         return _Suspects(self.cases[rows], self.states[rows], self.found[rows], self.kappa[rows])
 
 
-def _unmistakable(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask) -> Mask:
+def _beyond_conditioning(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask) -> Mask:
     """Where no conditioning could explain a lost result or so large a defect."""
     # A user's rates may lose digits of their own, which only repeating the step reveals.
     gross = lost | ((s.found >= _GROSS * allowed) & isinstance(s.cases.system, Network))
@@ -58,7 +58,7 @@ def _unmistakable(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask) -> Ma
 
 def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Floats]:
     """Which suspects fail, which hold after all, and their full tolerance."""
-    sensitivity = conditioning.sensitivity(trial, s.cases, prop.componentwise)
+    sensitivity = conditioning.sensitivity(trial, s.cases, componentwise=prop.componentwise)
     # A result that is far below zero holds the mass only as a difference of larger numbers.
     cancellation = np.nan_to_num(-s.states.min(axis=1) / s.cases.mass) * (prop.roundings > 0)
     condition = np.maximum(s.kappa, cancellation) * sensitivity.amplification
@@ -69,7 +69,7 @@ def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Fl
     # A zero may be an underflow, so that it repeats proves nothing.
     lost = ~np.isfinite(s.found) | ((s.states == 0).any(axis=1) & (prop.roundings == 0))
     failed = usable & ~cleared
-    if trial.exact or not failed.any():
+    if trial.subtraction_free or not failed.any():
         return failed, cleared, allowed
 
     def measure(cases: Cases) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Fl
         return prop.defect(trial, cases, states), states
 
     rows = np.flatnonzero(failed)
-    failed[rows] = _unmistakable(trial, s[rows], allowed[rows], lost[rows])
+    failed[rows] = _beyond_conditioning(trial, s[rows], allowed[rows], lost[rows])
     if not failed.any() and (rows := rows[~lost[rows]]).size:
         failed[rows] = persists(measure, s.cases[rows], trial.roundoff)
     return failed, cleared, allowed
@@ -88,13 +88,13 @@ def _finding(
 ) -> Finding | None:
     result, found = s.states[0], float(s.found[0])
     if fault or not np.isfinite(result).all():
-        return no_state(s.cases, fault, result)
+        return gave_no_state(s.cases, fault, result)
     if prop.precise_defect:
         found = float(prop.precise_defect(trial, s.cases, s.states)[0])
         if found < allowed:
             return None
     message, assertion = prop.describe(trial, s.cases, result, found, allowed)
-    return Finding(s.cases, message, assertion, result, found, allowed)
+    return Finding(s.cases, message, assertion, result, found=found, allowed=allowed)
 
 
 def judge(
@@ -117,7 +117,7 @@ def judge(
         margins = found / allowed if prop.roundings else -np.log(-found)
     nearest = float(np.max(margins, where=held, initial=-np.inf))
     judged = prop.roundings and held.any() and not only_faults
-    tally.held(cases, int(held.sum()), nearest if judged else None)
+    tally.add_held(cases, int(held.sum()), nearest if judged else None)
     tally.worst = float(np.fmax.reduce(found, where=held, initial=tally.worst))
 
     everything = _Suspects(cases, run.states, found, kappa)
@@ -140,6 +140,17 @@ def judge(
         tally.cases += int(cleared.sum())
         tally.set_aside += int((~cleared).sum())
     return None, nearest
+
+
+def gives_no_state(trial: Trial, case: Cases) -> Finding | None:
+    """The verdict on a call that raised or gave NaN, whatever the check."""
+    anything = Property(
+        defect=lambda trial, cases, states: np.full(len(cases), -1.0),
+        roundings=0,
+        describe=lambda *arguments: ("", ""),
+        componentwise=False,
+    )
+    return judge(trial, anything, case, Tally())[0]
 
 
 def examiner(prop: Property) -> Callable[[Trial, Cases], Finding | None]:

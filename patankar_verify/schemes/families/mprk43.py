@@ -4,8 +4,13 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.program import Builder, Program, U
-from patankar_verify.schemes.patankar import Patankar, member
+from patankar_verify.numerics.program import Builder, U
+from patankar_verify.schemes.family import USUAL_VALUES, Member, family
+from patankar_verify.schemes.misprints import without_rest_term
+from patankar_verify.schemes.scheme import COMPUTED, PAPER, Facts, Sourced
+
+_SOURCE = "Kopecz and Meister 2018"
+_MISPRINTS = [without_rest_term("σ", stage=2)]
 
 
 class Coefficients(NamedTuple):
@@ -41,7 +46,7 @@ def second_kind(gamma: Fraction) -> Coefficients:
     return Coefficients(a21, a21 - a32, a32, Fraction(1, 4), Fraction(3, 4) - gamma, gamma)
 
 
-def _program(c: Coefficients) -> Program:
+def _member(c: Coefficients, *, condition: float) -> Member:
     s = Builder()
     k1 = s.rates(U, 0)
     y2 = s.stage(U, [(c.a21, k1)], U)
@@ -51,10 +56,23 @@ def _program(c: Coefficients) -> Program:
     k3 = s.rates(y3, c.a31 + c.a32)
     sigma = s.stage(U, [(1 - 1 / (2 * c.a21), k1), (1 / (2 * c.a21), k2)], for_sigma)
     s.stage(U, [(c.b1, k1), (c.b2, k2), (c.b3, k3)], sigma)
-    return s.program()
+    if c.q > 1:
+        first_step = Sourced(2, COMPUTED) if c.b2 == 0 else Sourced(1, PAPER)
+    else:
+        first_step = Sourced(2 if c.p > 1 else 3, COMPUTED if c.p == c.q == 1 else PAPER)
+    facts = Facts(order=3, analysed=not s.program().has_negative_weights, first_step=first_step)
+    return Member(s.program(), facts, coefficient_condition=condition)
 
 
-def mprk43(alpha: Fraction, beta: Fraction) -> Patankar:
+@family(
+    source=_SOURCE,
+    aliases=["MPRK(4,3)", "MPRK43I"],
+    listed=["0.5,0.75", "0.9,0.6", "1,0.5", "2,0.5", "2,2/3"],
+    misprints=_MISPRINTS,
+    fit_from=[USUAL_VALUES, [x + 0.02 for x in USUAL_VALUES[:-2]]],
+    fit_orders=[2, 3],
+)
+def mprk43(alpha: Fraction, beta: Fraction) -> Member:
     """MPRK(4,3,α,β), also called MPRK43I (Kopecz and Meister, BIT 58, 2018).
 
     Positive and conservative. With a negative a31 or a32 it is of second order only.
@@ -69,12 +87,18 @@ def mprk43(alpha: Fraction, beta: Fraction) -> Patankar:
         if distance == 0:
             raise UsageError(f"mprk43 is singular at {where}")
     condition = float(4 / min(map(abs, singular.values())))
-    program = _program(first_kind(alpha, beta))
-    return member("mprk43", (alpha, beta), program, coefficient_condition=condition)
+    return _member(first_kind(alpha, beta), condition=condition)
 
 
-def mprk43ii(gamma: Fraction) -> Patankar:
+@family(
+    source=_SOURCE,
+    listed=["0.5"],
+    misprints=_MISPRINTS,
+    fit_from=[(0.38, 0.5, 0.62, 0.74)],
+    fit_orders=[3],
+)
+def mprk43ii(gamma: Fraction) -> Member:
     """MPRK43II(γ) for 3/8 ≤ γ ≤ 3/4 (Kopecz and Meister, BIT 58, 2018)."""
     if not Fraction(3, 8) <= gamma <= Fraction(3, 4):
         raise UsageError("mprk43ii needs 3/8 <= gamma <= 3/4")
-    return member("mprk43ii", (gamma,), _program(second_kind(gamma)), coefficient_condition=1)
+    return _member(second_kind(gamma), condition=1)

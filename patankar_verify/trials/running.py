@@ -10,24 +10,15 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.stepping import Cases, Run, Stepper, SubjectLostError, advance
 from patankar_verify.numerics.system import System
-from patankar_verify.oracles.judging import judge
-from patankar_verify.oracles.positivity import POSITIVE
-from patankar_verify.oracles.shrinking import shrink
-from patankar_verify.oracles.trial import Finding, Oracle, Outcome, Tally, Trial, traits
-from patankar_verify.oracles.wording import lost_on
+from patankar_verify.trials.judging import gives_no_state
+from patankar_verify.trials.oracle import Oracle
+from patankar_verify.trials.shrinking import shrink
+from patankar_verify.trials.trial import TRAITS, Finding, Outcome, Tally, Trial, traits
+from patankar_verify.trials.wording import lost_on
 
 Status: TypeAlias = Literal["pass", "fail", "not_claimed", "inconclusive", "error"]
 
 _ENOUGH_TO_TELL = 20
-_LACKING = {
-    "sources": "without sources",
-    "sinks": "without sinks",
-    "time": "with constant rates",
-    "nonlinear": "with linear rates",
-    "many species": "with at most two species",
-    "other mass": "of total mass 1",
-    "asymmetry": "with symmetric rates",
-}
 
 
 @dataclass(frozen=True)
@@ -41,7 +32,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class _Primed:
+class _AfterOtherCalls:
     """A stepper that takes other cases first, so that what they leave behind has its effect."""
 
     stepper: Stepper
@@ -63,14 +54,10 @@ class _Primed:
         return Run(run.path[:, skip:], faults)
 
 
-def _gives_no_state(trial: Trial, case: Cases) -> Finding | None:
-    return judge(trial, POSITIVE, case, Tally(), only_faults=True)[0]
-
-
-def oracle_for(oracle: Oracle, broken: bool) -> Oracle:
+def oracle_for(oracle: Oracle, no_state: bool) -> Oracle:
     """The oracle that examines a failure. A call that gives no state fails alike in most."""
-    if broken and oracle.core and oracle.shrinks:
-        return replace(oracle, examine=_gives_no_state, admits=Trial.admits)
+    if no_state and oracle.in_core and oracle.shrinks:
+        return replace(oracle, examine=gives_no_state, admits=Trial.admits)
     return oracle
 
 
@@ -79,7 +66,7 @@ def examine(oracle: Oracle, trial: Trial, case: Cases, before: Cases | None) -> 
     if not oracle.admits(trial, case):
         return None
     if before is not None:
-        trial = replace(trial, stepper=_Primed(trial.stepper, before))
+        trial = replace(trial, stepper=_AfterOtherCalls(trial.stepper, before))
     try:
         finding = oracle.examine(trial, case)
     except SubjectLostError as lost:
@@ -87,7 +74,7 @@ def examine(oracle: Oracle, trial: Trial, case: Cases, before: Cases | None) -> 
     return finding and replace(finding, before=before)
 
 
-def _pinned(
+def _shrunk_in_a_fresh_process(
     oracle: Oracle, trial: Trial, finding: Finding, restart: Callable[[], None], first: Cases | None
 ) -> Finding | None:
     """The simplest case that fails in a fresh process, after one other call if it takes that."""
@@ -107,9 +94,9 @@ def _pinned(
         if crashes > 25:
             return None
         smaller = examine(oracle, trial, case, before)
-        if smaller and smaller.fatal:
+        if smaller and smaller.restarted:
             crashes += 100 if smaller.hung else 1
-        return smaller if smaller and smaller.broken == again.broken else None
+        return smaller if smaller and smaller.no_state == again.no_state else None
 
     smallest = shrink(again, fails)
     restart()
@@ -117,16 +104,16 @@ def _pinned(
 
 
 def triggers_text(triggers: Iterable[str]) -> str:
-    return f"it held on the cases {' and on those '.join(_LACKING[name] for name in triggers)}"
+    return "it held on the cases " + " and on those ".join(f"without {TRAITS[x]}" for x in triggers)
 
 
 def _outcome(
     oracle: Oracle, trial: Trial, tally: Tally, earlier: Iterable[Finding], rounds: Iterable[int]
 ) -> Outcome:
     again = (
-        examine(oracle_for(oracle, f.broken), trial, f.case, f.before)
+        examine(oracle_for(oracle, f.no_state), trial, f.case, f.before)
         for f in earlier
-        if f.broken or oracle.claimed(trial)
+        if f.no_state or oracle.claimed(trial)
     )
     repeated = next(filter(None, again), None)
     if repeated and repeated.hung:
@@ -168,29 +155,27 @@ def run(
         rounds = more_rounds if repeatable(oracle, trial) else ()
         outcome = _outcome(oracle, trial, tally, earlier, rounds)
         finding = outcome.finding
-        if finding is None or not (claimed or (finding.broken and oracle.core)):
+        if finding is None or not (claimed or (finding.no_state and oracle.in_core)):
             if not claimed:
                 return Result("not_claimed", outcome, tally)
             if not tally.cases:
                 outcome = replace(outcome, summary="no case was conditioned well enough to judge")
-            return Result(
-                "pass" if outcome.decided and tally.cases else "inconclusive", outcome, tally
-            )
-        pinned: Finding | None = replace(finding, before=None)
+            decided = outcome.decided and tally.cases
+            return Result("pass" if decided else "inconclusive", outcome, tally)
+        confirmed: Finding | None = replace(finding, before=None)
         if trial.diagnose and not finding.hung:
-            pinned = _pinned(
-                oracle_for(oracle, finding.broken), trial, finding, restart, first_call
-            )
+            judge = oracle_for(oracle, finding.no_state)
+            confirmed = _shrunk_in_a_fresh_process(judge, trial, finding, restart, first_call)
     tally.cases = max(tally.cases, 1)
-    final = pinned or finding
+    final = confirmed or finding
     summary = outcome.summary.replace(finding.message, final.message)
     triggers = [
         name
-        for name in _LACKING
+        for name in TRAITS
         if name in traits(final.case) & traits(finding.case)
         and tally.held_without[name] >= _ENOUGH_TO_TELL
         and tally.batches_with[name] <= 1
     ]
     triggers += [outcome.trigger] if outcome.trigger else []
     outcome = replace(outcome, summary=summary, finding=final, weakness=None)
-    return Result("fail", outcome, tally, tuple(triggers), pinned is not None)
+    return Result("fail", outcome, tally, tuple(triggers), reproducible=confirmed is not None)

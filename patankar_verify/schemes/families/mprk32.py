@@ -3,11 +3,13 @@
 from fractions import Fraction
 
 from patankar_verify.numerics.program import Builder, U
-from patankar_verify.schemes.patankar import Patankar, member
+from patankar_verify.schemes.family import Member, family
+from patankar_verify.schemes.scheme import PAPER, Facts, Sourced
 
 
-def mprk32() -> Patankar:
-    """MPRK(3,2) (Torlo, Öffner and Ranocha 2022). Positive and conservative."""
+@family(source="Torlo, Öffner and Ranocha 2022", aliases=["MPRK(3,2)"])
+def mprk32() -> Member:
+    """MPRK(3,2). Positive and conservative."""
     s = Builder()
     k1 = s.rates(U, 0)
     y2 = s.stage(U, [(1, k1)], U)
@@ -15,4 +17,4 @@ def mprk32() -> Patankar:
     y3 = s.stage(U, [(Fraction(1, 4), k1), (Fraction(1, 4), k2)], y2)
     k3 = s.rates(y3, Fraction(1, 2))
     s.stage(U, [(Fraction(1, 6), k1), (Fraction(1, 6), k2), (Fraction(2, 3), k3)], y2)
-    return member("mprk32", (), s.program())
+    return Member(s.program(), Facts(order=2, first_step=Sourced(3, PAPER)))

@@ -10,7 +10,7 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import FLOAT
 from patankar_verify.numerics.network import Flux, Network
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles.trial import Finding
+from patankar_verify.trials.trial import Finding
 
 _MOST_ATTEMPTS = 150
 

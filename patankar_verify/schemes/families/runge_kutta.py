@@ -1,13 +1,18 @@
-"""Butcher tableaus of the classical methods, after Hairer and Wanner, Solving ODEs II.
+"""Classical Runge–Kutta methods, as comparisons, after Hairer and Wanner, Solving ODEs II.
 
 Each function takes a square root of the wanted accuracy, and gives the rows of A and then b.
 """
 
 from collections.abc import Callable
 from fractions import Fraction as F
+from functools import cache, partial
+from math import isqrt
 from typing import TypeAlias
 
 from patankar_verify.numerics.program import Exact
+from patankar_verify.numerics.runge_kutta import Tableau
+from patankar_verify.schemes.classical import Classical
+from patankar_verify.schemes.scheme import Facts
 
 Root: TypeAlias = Callable[[int], F]
 Rows: TypeAlias = list[list[Exact]]
@@ -96,5 +101,29 @@ TABLEAUS: dict[str, tuple[int, Callable[[Root], Rows]]] = {
 }
 """Each method's classical order and tableau."""
 
-ABSCISSAE: dict[str, tuple[F, ...]] = {"lobatto-iiib2": (F(0), F(1))}
+_ABSCISSAE = {"lobatto-iiib2": (0, 1)}
 """The methods whose abscissae are not the row sums of A."""
+
+SPELLINGS = {name.replace("-", ""): name for name in TABLEAUS} | {
+    "implicitmidpoint": "midpoint",
+    "backwardeuler": "implicit-euler",
+    "forwardeuler": "explicit-euler",
+    "gauss4": "gauss-legendre4",
+    "gauss6": "gauss-legendre6",
+    "qinzhangdirk2": "qin-zhang",
+    "kraaijevangerspijkerdirk2": "kraaijevanger-spijker",
+}
+"""Each name, by the letters and digits of its spellings."""
+
+
+@cache
+def _tableau(name: str, bits: int) -> Tableau:
+    rows = TABLEAUS[name][1](lambda n: F(isqrt(n << 2 * bits), 1 << bits))
+    return Tableau.of(rows, _ABSCISSAE.get(name))
+
+
+@cache
+def method(name: str) -> Classical:
+    order, contracts = TABLEAUS[name][0], name == "implicit-euler"
+    facts = Facts(order=order, contracts=contracts, source="Hairer and Wanner 1996")
+    return Classical(name, (), facts, partial(_tableau, name))

@@ -1,7 +1,6 @@
 """What the checks of overshoot and direction share."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,13 @@ from patankar_verify.analysis.oscillation import Kind
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, two_species
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles import supplies
-from patankar_verify.oracles.judging import Property, examiner
-from patankar_verify.oracles.searching import Supply, search
-from patankar_verify.oracles.trial import Oracle, Outcome, Tally, Trial
-from patankar_verify.oracles.wording import STEP, digits_for
 from patankar_verify.strategies.batches import sample_steps
-
-Wording = Callable[[int, str, str, str], str]
-"""The message, from a component's number and its start, result and steady value."""
+from patankar_verify.trials import sampling
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Oracle, bound_claim
+from patankar_verify.trials.searching import CaseSource, search
+from patankar_verify.trials.trial import Outcome, Tally, Trial
+from patankar_verify.trials.wording import STEP, digits_for
 
 _JUST_BELOW = 1 - 1e-9
 
@@ -29,17 +26,18 @@ _JUST_BELOW = 1 - 1e-9
 def measured_bound(trial: Trial, kind: Kind) -> bounds.Bound:
     """The directed search, run once for both checks."""
     if not trial.bounds:
-        effort = bounds.Effort(float(np.clip(trial.scale**0.3, 0.4, 1)), 2, 2, iterations=16)
+        density = float(np.clip(trial.effort**0.3, 0.4, 1))
+        effort = bounds.Effort(density=density, descents=2, misses=2, iterations=16)
         stepper = trial.built_in or trial.stepper
         trial.bounds.update(bounds.search(stepper, smallest=trial.domain.smallest, effort=effort))
     return trial.bounds[kind]
 
 
-def _supply(trial: Trial, limit: float, witness: Cases | None) -> Supply:
+def _source(trial: Trial, limit: float, witness: Cases | None) -> CaseSource:
     def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
         system, mass = example
         a, b = (f.rate for f in system.fluxes)
-        depth = np.log(1 / supplies.reach(trial.domain, random).smallest - 1)
+        depth = np.log(1 / sampling.batch_domain(trial.domain, random).smallest - 1)
         # ε on either side of θ, from very near it to the edge of the domain.
         gaps = np.exp(random.uniform(np.log(1e-3), np.log(2 * depth), count))
         logits = np.clip(np.log(a / b) + gaps * random.choice([-1, 1], count), -depth, depth)
@@ -54,12 +52,12 @@ def _supply(trial: Trial, limit: float, witness: Cases | None) -> Supply:
         strategies.two_species_systems(),
         strategies.two_species_systems(smallest=max(trial.domain.smallest, 1e-200)),
     )
-    scaled = st.builds(lambda s, unit: s.rescaled(time=unit), systems, supplies.TIME_UNITS)
+    scaled = st.builds(lambda s, unit: s.rescaled(time=unit), systems, sampling.TIME_UNITS)
     extra = []
     if witness is not None and witness.dt[0] < limit:
         steps = np.geomspace(witness.dt[0], limit, 8)
         extra.append(Cases.of(witness.system, 0.0, witness.u, steps))
-    return Supply(corners, st.tuples(scaled, supplies.MASSES), expand, extra)
+    return CaseSource(corners, st.tuples(scaled, sampling.MASSES), expand, extra)
 
 
 def witness_record(case: Cases) -> dict[str, float]:
@@ -70,9 +68,13 @@ def witness_record(case: Cases) -> dict[str, float]:
     return dict(zip(names, map(float, values), strict=True))
 
 
-def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
+def bound_oracle(
+    kind: Kind, *, title: str, words: str, verb: str, where: str, roundings: float
+) -> Oracle:
+    """`words` say the claim, `verb` the failure, and `where` its place beside the steady value."""
+
     def claim(trial: Trial) -> float | None:
-        return trial.claims.overshoot if kind == "overshoot" else trial.claims.direction
+        return trial.claims.get(kind)
 
     def limit(trial: Trial) -> float:
         return min((claim(trial) or math.inf) * _JUST_BELOW, trial.domain.largest)
@@ -91,7 +93,10 @@ def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
         i = int(np.argmax(oscillation.excursions(kind, case, result[None])[0]))
         start, steady = case.u[0], oscillation.steady_states(case)[0]
         values = (f"{x[i]:.{max(9, digits_for(found))}g}" for x in (start, result, steady))
-        message = f"{wording(i, *values)} at Δt·(a+b) = {witness_record(case)['dt']:.6g}"
+        message = "u[{}] goes from {} to {}, {where} its steady value {},".format(
+            i, *values, where=where
+        )
+        message += f" at Δt·(a+b) = {witness_record(case)['dt']:.6g}"
         if (bound := claim(trial)) is not None:
             message += f", below the claimed bound of {bound:g}" if bound < math.inf else ""
         wall, side = (steady, 1) if kind == "overshoot" else (start, -1)
@@ -99,8 +104,9 @@ def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
         factor = f"(1 {'+' if sign == '<' else '-'} {allowed:.3g})"
         return message, f"{STEP}\nassert result[{i}] {sign} {float(wall[i])!r} * {factor}"
 
-    # As for a steady state, whose own rounding this measure shares.
-    prop = Property(defect, 64, describe, precise_defect=precise_defect)
+    prop = Property(
+        defect=defect, roundings=roundings, describe=describe, precise_defect=precise_defect
+    )
 
     def admits(trial: Trial, case: Cases) -> bool:
         system = case.system
@@ -129,11 +135,17 @@ def oracle(kind: Kind, wording: Wording, verb: str) -> Oracle:
                 return Outcome(f"none found up to Δt·(a+b) = {bounds.LIMIT:g}", details=details)
             weakness = f"can {verb} once Δt·(a+b) exceeds {bound.value:.4g}"
             return Outcome(first, details=details, weakness=weakness)
-        supply = _supply(trial, limit(trial), bound.witness)
-        cases = trial.count(6000 if trial.exact else 2000)
-        if finding := search(trial, prop, supply, tally, name=kind, cases=cases):
+        source = _source(trial, limit(trial), bound.witness)
+        cases = trial.count(6000 if trial.subtraction_free else 2000)
+        if finding := search(trial, prop, source, tally, name=kind, cases=cases):
             return Outcome(finding.message, finding, details)
         summary = f"none up to Δt·(a+b) = {min(claimed, trial.domain.largest):.6g}"
         return Outcome(f"{summary}; {first}" if first else summary, details=details)
 
-    return Oracle(kind, lambda trial: claim(trial) is not None, explore, examiner(prop), admits)
+    return Oracle(
+        title=title,
+        claims=[bound_claim(kind, words)],
+        explore=explore,
+        examine=examiner(prop),
+        admits=admits,
+    )

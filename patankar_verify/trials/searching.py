@@ -12,14 +12,14 @@ from hypothesis import HealthCheck, Phase, Verbosity, configuration
 from hypothesis import strategies as st
 
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles.judging import Property, judge
-from patankar_verify.oracles.trial import Finding, Tally, Trial
+from patankar_verify.trials.judging import Property, judge
+from patankar_verify.trials.trial import Finding, Tally, Trial
 
 _USUAL_EXAMPLES = 30
 
 
 @dataclass(frozen=True)
-class Supply:
+class CaseSource:
     """Where a check's cases come from. One example, such as a system, stands for a batch."""
 
     corners: Iterable[Any]
@@ -83,7 +83,7 @@ def for_examples(
 def search(
     trial: Trial,
     prop: Property,
-    supply: Supply,
+    source: CaseSource,
     tally: Tally,
     *,
     name: str,
@@ -94,8 +94,8 @@ def search(
 
     For a property that is not claimed, the search goes on to measure how badly it fails.
     """
-    random, corners = trial.random(name), list(supply.corners)
-    examples = max(5, round(_USUAL_EXAMPLES * min(trial.scale, 1) ** 0.5))
+    random, corners = trial.random(name), list(source.corners)
+    examples = max(5, round(_USUAL_EXAMPLES * min(trial.effort, 1) ** 0.5))
     size = max(4, -(-cases // (len(corners) + examples)))
     findings: list[Finding] = []
 
@@ -103,13 +103,13 @@ def search(
         finding, nearness = judge(trial, prop, batch, tally, only_faults=bool(findings))
         if finding:
             findings.append(finding)
-        return None if finding and (claimed or finding.broken) else nearness
+        return None if finding and (claimed or finding.no_state) else nearness
 
     def visit(example: Any) -> float | None:
-        return visit_cases(supply.expand(example, random, size))
+        return visit_cases(source.expand(example, random, size))
 
     if all(visit(corner) is not None for corner in corners) and all(
-        visit_cases(batch) is not None for batch in supply.extra
+        visit_cases(batch) is not None for batch in source.extra
     ):
-        for_examples(supply.examples, examples, int(random.integers(2**62)), visit)
+        for_examples(source.examples, examples, int(random.integers(2**62)), visit)
     return findings[-1] if findings else None

@@ -1,0 +1,46 @@
+"""Reading `--claims`."""
+
+import re
+from dataclasses import replace
+
+from patankar_verify.catalogue.claims import Claims
+from patankar_verify.catalogue.entries import claims_of
+from patankar_verify.numerics.errors import UsageError, suggestion
+from patankar_verify.oracles import CLAIMS
+from patankar_verify.schemes.names import KNOWN, UnknownSchemeError, get_scheme
+from patankar_verify.schemes.scheme import Scheme
+
+DEFAULT = "order=1,positive,conservative,steady_state"
+
+
+def _scheme(item: str) -> Scheme:
+    try:
+        return get_scheme(item)
+    except UnknownSchemeError:
+        word = re.split(r"[=(]", item)[0]
+        raise UsageError(f"unknown claim {item!r}: {suggestion(word, [*CLAIMS, *KNOWN])}") from None
+
+
+def parse_claims(text: str) -> Claims:
+    """A scheme's claims, a list of properties, or the first with some replaced by the second."""
+    if not isinstance(text, str):
+        raise UsageError(f"claims are a string such as 'mprk22(1)' or {DEFAULT!r}, not {text!r}")
+    items = [item for item in re.split(r",(?![^(]*\))", re.sub(r"\s", "", text.lower())) if item]
+    if not items:
+        raise UsageError(f"the claims are empty: name a scheme, or list some such as {DEFAULT!r}")
+    scheme, stated = None, {}
+    for item in items:
+        key, equals, value = item.partition("=")
+        key = key.replace("-", "_")
+        if key in stated:
+            raise UsageError(f"the claim {key} is given twice")
+        if key in CLAIMS:
+            stated[key] = CLAIMS[key].value(value if equals else None)
+            continue
+        named = _scheme(item)
+        if scheme:
+            raise UsageError(f"the claims name two schemes: {scheme.name} and {named.name}")
+        scheme = named
+    claims = claims_of(scheme) if scheme else Claims()
+    sources = {key: source for key, source in claims.sources.items() if key not in stated}
+    return replace(claims, properties=claims.properties | stated, sources=sources)

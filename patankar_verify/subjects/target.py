@@ -1,0 +1,74 @@
+"""What a user gave as a subject, resolved once. Nothing below reads its text again."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.schemes.names import get_scheme
+from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.subjects import compiled, external, loading
+from patankar_verify.subjects.implementation import Description, Implementation
+
+_LIBRARY = re.compile(r"\.(so(\.\d+)*|dylib|dll)$")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    name: str
+    slug: str
+    """A folder name that no other subject has."""
+    address: str | None
+    """The text with which another process can load it, if there is one."""
+    load: Callable[[], Implementation] = field(compare=False)
+    scheme: Scheme | None = field(default=None, compare=False)
+    """The reference scheme that it is, if it is one."""
+
+
+def slug_for(name: str, distinction: str = "") -> str:
+    digest = hashlib.sha256((name + distinction).encode(errors="replace")).hexdigest()[:8]
+    words = re.findall(r"[a-z0-9_]+", name.lower().replace(".py:", ":"))
+    return "-".join([*(word[:24] for word in words[-3:]), digest])
+
+
+def _address(function: object) -> str | None:
+    module = sys.modules.get(getattr(function, "__module__", ""))
+    name, file = getattr(function, "__qualname__", ""), getattr(module, "__file__", None)
+    if module is None or not file or getattr(module, name, None) is not function:
+        return None
+    return f"{module.__name__ if '.' in module.__name__ else os.path.relpath(file)}:{name}"
+
+
+def _loader(text: str) -> Callable[[], Implementation]:
+    if text.startswith("exec:"):
+        return partial(external.start, text.removeprefix("exec:"))
+    place, _, symbol = text.rpartition(":")
+    if _LIBRARY.search(place):
+        return partial(compiled.load, Path(place), symbol)
+    return partial(loading.load_function, loading.Address.of(text))
+
+
+def resolve(given: object) -> Target:
+    """From a catalogue name, a scheme, the text that names a third party's code, or a function."""
+    if isinstance(given, str):
+        if given.endswith(".py") and not given.startswith("exec:"):
+            raise UsageError(f"name the function too, as in {given}:step")
+        if ":" in given:
+            return Target(name=given, slug=slug_for(given), address=given, load=_loader(given))
+        given = get_scheme(given)
+    if isinstance(given, Scheme):
+        name, load = given.name, partial(Implementation, given.step, Description("built-in"))
+        slug = given.folder_name or slug_for(name)
+        return Target(name=name, slug=slug, address=name, load=load, scheme=given)
+    function = given.wrapped if isinstance(given, Implementation) else given
+    named = getattr(function, "func", function)
+    named = named if hasattr(named, "__qualname__") else type(named)
+    name, code = f"{named.__module__}:{named.__qualname__}", getattr(function, "__code__", None)
+    slug = slug_for(name, f"{_address(function)}{code and code.co_firstlineno}")
+    load = partial(loading.as_implementation, given, name)
+    return Target(name=name, slug=slug, address=_address(given), load=load)

@@ -1,0 +1,1 @@
+"""What all checks share: supplying cases, searching, conditioning, judging and shrinking."""

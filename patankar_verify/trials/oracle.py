@@ -1,0 +1,88 @@
+"""What a check declares: its claims, its wording, and how it tries a subject."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.trials.trial import Finding, Outcome, Tally, Trial
+
+_HIGHEST_ORDER = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """One item of `--claims`. With the defaults it is a bare name."""
+
+    name: str
+    words: str | Callable[[Any], str] = ""
+    """The claim in a report, with `{}` for its value. By default, its name."""
+    read: Callable[[str], Any] | None = None
+    """The value of the text after `=`. It gives None, or raises ValueError, if there is none."""
+    needs: str = ""
+    """What that text must be, for the error."""
+
+    def value(self, text: str | None) -> Any:
+        if self.read is None:
+            if text is None:
+                return True
+            raise UsageError(f"the claim {self.name} takes no value: leave it out to claim nothing")
+        try:
+            if value := self.read("inf" if text is None else text):
+                return value
+        except ValueError:
+            pass
+        raise UsageError(
+            f"the claim {self.name} needs {self.needs}" + f", not {text!r}" * bool(text)
+        )
+
+    def worded(self, value: Any) -> str:
+        return self.words(value) if callable(self.words) else self.words.format(value) or self.name
+
+
+def order_claim(name: str, words: str) -> Claim:
+    return Claim(
+        name=name,
+        words=words,
+        read=lambda text: int(text) if 1 <= int(text) <= _HIGHEST_ORDER else None,
+        needs=f"a whole number from 1 to {_HIGHEST_ORDER}, as in {name}=2",
+    )
+
+
+def bound_claim(name: str, words: str) -> Claim:
+    """Without a value, it claims every step."""
+
+    def worded(value: Any) -> str:
+        where = "at any step" if float(value) == math.inf else f"below Δt·(a+b) = {value:.6g}"
+        return f"{words} {where}"
+
+    return Claim(
+        name=name,
+        words=worded,
+        read=lambda text: float(text) if float(text) > 0 else None,
+        needs=f"a positive step, as in {name}=1.5",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Oracle:
+    title: str
+    """What the check promises, in one sentence of a report."""
+    claims: Sequence[Claim] = ()
+    claimed_if: Callable[[Trial], Any] = lambda trial: False
+    """What else makes the check count, beside its own claims."""
+    explore: Callable[[Trial, Tally], Outcome]
+    examine: Callable[[Trial, Cases], Finding | None]
+    """The verdict on one case, for shrinking and replay."""
+    admits: Callable[[Trial, Cases], bool] = Trial.admits
+    """Whether `examine` has anything to say about a case."""
+    shrinks: bool = True
+    samples: bool = True
+    """Whether another round would try other cases."""
+    in_core: bool = True
+    """Whether its cases lie in the core domain, so that a crash fails even if it is not claimed."""
+
+    def claimed(self, trial: Trial) -> bool:
+        return bool(self.claimed_if(trial)) or any(trial.claims.get(c.name) for c in self.claims)
