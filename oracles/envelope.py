@@ -62,7 +62,7 @@ def _zeros(trial: Trial) -> str:
         return str(lost)
     result = run.states[0]
     if run.faults or not np.isfinite(result).all():
-        return run.faults.get(0, "gives NaN or infinity")
+        return str(run.faults.get(0, "gives NaN or infinity"))
     if result.min() < 0:
         return "gives a negative component"
     return "leaves the species at or near zero" if result[1] < 1e-3 else "lets the species grow"

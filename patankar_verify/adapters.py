@@ -142,8 +142,7 @@ def trajectory(solve: _Function, /, *arguments: Any, **parameters: Any) -> Step:
 
     def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
         def prod_dest(y: Floats) -> tuple[Floats, Floats]:
-            matrix = system.production(t, y)
-            return matrix, matrix.T + np.diag(system.sink(t, y))
+            return system.production(t, y), system.destruction(t, y) + np.diag(system.sink(t, y))
 
         rest = [lambda y: system.source(t, y)] * with_rest
         # From zero, so that the solver's own difference of the times is exactly dt.
@@ -341,9 +340,11 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
         fun = shifted(system.rhs)
         terms = {name: shifted(getattr(system, name)) for name in _TERMS}
         vars(fun).update(terms)
+        whole = System(system.size, terms["production"], terms["source"], terms["sink"])
+        vars(whole).update(destruction=terms["destruction"], rhs=fun)
         offered = {
             **terms,
-            "system": System(system.size, terms["production"], terms["source"], terms["sink"]),
+            "system": whole,
             **dict.fromkeys(("first_step", "max_step", "dt", "h", "step_size"), dt),
             # Tolerances that nothing exceeds, so that an adaptive solver accepts the step.
             **dict.fromkeys(("rtol", "atol"), 1e100),

@@ -86,11 +86,20 @@ class Options:
     without: frozenset[str] = _option(
         frozenset(),
         metavar="W",
-        help="rest, time or both: the subject lacks sources and sinks, or time-dependent rates",
+        help="what the subject does not handle: any of rest (sources and sinks), time, nonlinear "
+        "and zeros",
         repeatable=True,
         read=declarations.switched_off,
         spell=lambda features: [",".join(declarations.words_for(features))],
         in_settings=(str, list),
+        scope="loading",
+    )
+    species: range | None = _option(
+        metavar="N|A-B",
+        help="the sizes that the subject handles: it is tried on these alone, and held to them all",
+        read=declarations.parse_species,
+        spell=lambda sizes: [declarations.species_name(sizes)],
+        in_settings=(int, str),
         scope="loading",
     )
     profile: str = _option(
@@ -119,7 +128,7 @@ class Options:
     )
     precision: float | None = _option(
         metavar="P",
-        help="float64, float32 or a unit roundoff (default: detected from the results)",
+        help="float64, float32 or a roundoff up to 1e-3 (default: detected from the results)",
         read=declarations.parse_precision,
         spell=lambda roundoff: [declarations.precision_name(roundoff)],
         in_settings=(str, float),

@@ -126,6 +126,7 @@ def record(check: str, result: Result, trial: Trial, request: Request) -> dict[s
     notes = (
         [triggers_text(result.triggers)] if result.triggers and not result.outcome.trigger else []
     )
+    notes += [f"at {frame}" for frame in finding.frames]
     if finding.before:
         notes.append(
             "it fails only after another call, or beside another cell: state is carried over"

@@ -40,7 +40,9 @@ class Request:
 
 def load_subject(target: Target, options: Options, systems: Sequence[System] = ()) -> Subject:
     limits: dict[str, Any] = {"timeout": options.timeout, "in_process": options.in_process}
-    return Subject(target, roundoff=options.precision, systems=systems, **limits)
+    return Subject(
+        target, roundoff=options.precision, species=options.species, systems=systems, **limits
+    )
 
 
 def known_check(id: str) -> None:

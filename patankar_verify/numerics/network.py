@@ -158,6 +158,10 @@ class Network(System):
 
         return Network(self.size, map(scaled, self.fluxes))
 
+    def resized(self, size: int) -> Network:
+        """With inert species added."""
+        return type(self)(size, self.fluxes)
+
     def relabelled(self, labels: Sequence[int | None], size: int) -> Network:
         """Species i becomes `labels[i]`. With None it goes, and so does each flux that names it."""
         moved: dict[int | None, Any] = {None: None, **dict(enumerate(labels))}

@@ -43,6 +43,18 @@ class Cases:
 
 
 @dataclass(frozen=True)
+class Fault:
+    """What a call did instead of giving a state."""
+
+    text: str
+    frames: tuple[str, ...] = ()
+    """Where it raised, the innermost last. The suite's own frames are left out."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Run:
     """States of shape (steps, cases, size).
 
@@ -51,7 +63,7 @@ class Run:
     """
 
     path: Floats
-    faults: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, Fault] = field(default_factory=dict)
 
     @property
     def states(self) -> Floats:

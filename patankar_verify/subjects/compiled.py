@@ -32,12 +32,11 @@ class _Library:
                 raise ValueError("rates needs a state, and PV_ROW_MAJOR or PV_COLUMN_MAJOR")
             system = self.system
             u = np.frombuffer(ctypes.string_at(at, 8 * system.size))
-            matrix = system.production(t, u)
-            matrix = matrix if layout == _ROW_MAJOR else matrix.T
-            terms = (matrix, matrix.T, system.source(t, u), system.sink(t, u))
-            for address, values in zip(outputs, terms, strict=True):
+            terms = system.production, system.destruction, system.source, system.sink
+            for address, term in zip(outputs, terms, strict=True):
                 if address:
-                    ctypes.memmove(address, values.tobytes(), values.nbytes)
+                    values = term(t, u).tobytes("C" if layout == _ROW_MAJOR else "F")
+                    ctypes.memmove(address, values, len(values))
         except BaseException as error:
             self.error = error
 
@@ -63,4 +62,6 @@ def load(path: Path, symbol: str) -> Implementation:
         raise UsageError(
             f'{path} exports no symbol {symbol!r} (C++ needs extern "C", Fortran bind(C))'
         ) from None
-    return Implementation(_Library(function).step, Description("C interface", files=(path,)))
+    return Implementation(
+        _Library(function).step, Description("C interface", files=(path,), may_overrun=True)
+    )

@@ -1,5 +1,8 @@
 """A third party's step function, and calling it on a batch of cases."""
 
+import linecache
+import os
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +12,11 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import one_line
-from patankar_verify.numerics.stepping import Run
+from patankar_verify.numerics.stepping import Fault, Run
 from patankar_verify.numerics.system import System
 
 Step = Callable[[System, Any, Floats, Any], Any]
+_FRAMES_AT_EACH_END = 4
 Announce = Callable[[float, Floats, float], None]
 
 
@@ -26,6 +30,8 @@ class Description:
     batched: bool = False
     files: tuple[Path, ...] = ()
     """Its source, as far as that is known."""
+    may_overrun: bool = False
+    """Whether a large system could overrun fixed arrays, so that none is given unasked."""
     case_share: float = 1.0
     """The part of the usual number of cases that it gets, as each call is slow."""
 
@@ -70,20 +76,36 @@ def _state(result: Any, shape: tuple[int, ...]) -> Any:
     return state
 
 
-def _fault(error: BaseException) -> str:
+def _frames(error: BaseException) -> tuple[str, ...]:
+    """Those of an error's cause too, which is where a wrapper's error began."""
+    frames = []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if not frame.f_globals.get("__name__", "").startswith("patankar_verify."):
+            path = frame.f_code.co_filename.removeprefix(os.getcwd() + os.sep)
+            source = linecache.getline(frame.f_code.co_filename, line).strip()[:120]
+            path = path.rpartition(f"site-packages{os.sep}")[2]
+            frames.append(f"{path}:{line} in {frame.f_code.co_name}" + f": {source}" * bool(source))
+    cause = error.__cause__
+    frames += _frames(cause) if cause and not cause.__cause__ else ()
+    return tuple(frames[:_FRAMES_AT_EACH_END] + frames[_FRAMES_AT_EACH_END:][-_FRAMES_AT_EACH_END:])
+
+
+def _fault(error: BaseException) -> Fault:
     if isinstance(error, ClientDiedError):
         raise error
     if type(error).__name__ in ("BdbQuit", "Exit"):
         # Leaving pdb, or pytest's version of it, must end the run and not only this call.
         raise KeyboardInterrupt
     if isinstance(error, _NoStateError):
-        return str(error)
-    if isinstance(error, SystemExit):
-        return f"called exit({error.code!r})"
-    text = f"raised {one_line(error)}"
+        return Fault(str(error))
+    text = (
+        f"called exit({error.code!r})"
+        if isinstance(error, SystemExit)
+        else f"raised {one_line(error)}"
+    )
     if "'Network' object is not callable" in text:
         text += " (it is given a System; patankar_verify.adapters serves other conventions)"
-    return text
+    return Fault(text, _frames(error))
 
 
 def _singly(
@@ -130,6 +152,7 @@ def march(
         run = _singly(implementation, system, t, u, steps, announce)
         if not run.faults and np.isfinite(run.path).all():
             run.path[:] = np.nan
-            run.faults.update(dict.fromkeys(range(len(u)), f"{_fault(error)} on a whole batch"))
+            fault = Fault(f"{_fault(error)} on a whole batch", _frames(error))
+            run.faults.update(dict.fromkeys(range(len(u)), fault))
         return run
     return Run(path)

@@ -17,6 +17,7 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.stepping import Cases, Run, SubjectLostError
 from patankar_verify.numerics.system import System
+from patankar_verify.subjects.declarations import LARGEST_SYSTEM
 from patankar_verify.subjects.implementation import ClientDiedError, Description, Implementation
 from patankar_verify.subjects.worker import work
 
@@ -38,7 +39,7 @@ class _Process:
     """One life of the worker."""
 
     def __init__(self, load: Callable[[], Implementation], systems: Sequence[System]) -> None:
-        room = 3 + max([16, *(system.size for system in systems)])
+        room = 3 + max([LARGEST_SYSTEM, *(system.size for system in systems)])
         self.board = np.frombuffer(mmap.mmap(-1, 8 * room), dtype=np.float64)
         self.connection, theirs = Pipe()
         self.output, their_output = os.pipe()

@@ -23,6 +23,7 @@ from patankar_verify.subjects.implementation import (
     march,
 )
 from patankar_verify.subjects.isolation import Isolated
+from patankar_verify.subjects.padding import padded
 from patankar_verify.subjects.target import Target
 
 
@@ -62,12 +63,16 @@ class Subject:
         roundoff: float | None = None,
         timeout: float = math.inf,
         in_process: bool = False,
+        species: range | None = None,
         systems: Sequence[System] = (),
     ) -> None:
         """`systems` are those given as functions, on which the subject will be called."""
         self.name, self.scheme, self.roundoff = target.name, target.scheme, roundoff or ROUNDOFF
         self.isolated = not (self.scheme or in_process) and hasattr(os, "fork")
+        self.species = species
         self.first_call: Cases | None = None
+        self.on_call: Callable[[], None] = lambda: None
+        """Hears of each batch of calls, to show progress."""
         self.calls, self.seconds = 0, 0.0
         self._host = (
             Isolated(target.load, systems, timeout) if self.isolated else _InProcess(target.load)
@@ -99,6 +104,11 @@ class Subject:
     def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
         if not len(u):
             return Run(np.empty((len(steps), *u.shape)))
+        if self.species and (size := system.size) < self.species[0]:
+            larger = padded(Cases(system, t, u, steps[0]), self.species[0])
+            run = self.march(larger.system, t, larger.u, steps)
+            return Run(run.path[:, :, :size], run.faults)
+        self.on_call()
         started = time.perf_counter()
         run = (self.scheme or self._host).march(system, t, u, steps)
         self.calls += steps.size

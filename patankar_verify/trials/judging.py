@@ -8,7 +8,7 @@ import numpy as np
 from patankar_verify.analysis.confirmation import persists
 from patankar_verify.numerics.arithmetic import Floats, Mask
 from patankar_verify.numerics.network import Network
-from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.stepping import Cases, Fault
 from patankar_verify.trials import conditioning
 from patankar_verify.trials.trial import Finding, Tally, Trial
 from patankar_verify.trials.wording import gave_no_state
@@ -84,7 +84,7 @@ def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Fl
 
 
 def _finding(
-    trial: Trial, prop: Property, s: _Suspects, allowed: float, fault: str | None
+    trial: Trial, prop: Property, s: _Suspects, allowed: float, fault: Fault | None
 ) -> Finding | None:
     result, found = s.states[0], float(s.found[0])
     if fault or not np.isfinite(result).all():

@@ -118,6 +118,8 @@ class Finding:
     allowed: float | None = None
     no_state: bool = False
     """Whether the subject gave no state at all, which fails whatever it claims."""
+    frames: tuple[str, ...] = ()
+    """Where it raised."""
     restarted: bool = False
     """Whether its process had to be started again."""
     hung: bool = False

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from patankar_verify.numerics.arithmetic import Floats
-from patankar_verify.numerics.stepping import Cases, SubjectLostError
+from patankar_verify.numerics.stepping import Cases, Fault, SubjectLostError
 from patankar_verify.trials.trial import Finding
 
 STEP = "result = np.asarray(step(system, t, u.copy(), dt), dtype=float)"
@@ -27,14 +27,13 @@ def literal(values: Floats) -> str:
     return f"np.array({values.tolist()!r})"
 
 
-def gave_no_state(case: Cases, fault: str | None, result: Floats | None = None) -> Finding:
+def gave_no_state(case: Cases, fault: Fault | None, result: Floats | None = None) -> Finding:
     """The finding for a call that raised, hung, crashed or returned NaN."""
     message = fault or f"returned {shown(() if result is None else result)}"
     assertion = f"{STEP}\nassert result.shape == u.shape\nassert np.isfinite(result).all()"
-    return Finding(
-        case, f"the subject {message}", assertion, None if fault else result, no_state=True
-    )
+    result, frames = (None, fault.frames) if fault else (result, ())
+    return Finding(case, f"the subject {message}", assertion, result, no_state=True, frames=frames)
 
 
 def lost_on(lost: SubjectLostError) -> Finding:
-    return replace(gave_no_state(lost.case, str(lost)), restarted=True, hung=lost.hung)
+    return replace(gave_no_state(lost.case, Fault(str(lost))), restarted=True, hung=lost.hung)

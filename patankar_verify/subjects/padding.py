@@ -1,0 +1,16 @@
+"""Giving a subject that needs many species a smaller system, with inert ones added."""
+
+import numpy as np
+
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.stepping import Cases
+
+
+def padded(cases: Cases, size: int) -> Cases:
+    """The inert species come last. Together they hold as much as an average one of the others."""
+    system, extra = cases.system, size - cases.system.size
+    if extra <= 0:
+        return cases
+    assert isinstance(system, Network)
+    inert = np.repeat(cases.u.mean(axis=1, keepdims=True) / extra, extra, axis=1)
+    return Cases(system.resized(size), cases.t, np.hstack([cases.u, inert]), cases.dt)
