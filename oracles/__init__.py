@@ -17,6 +17,9 @@ _DECLARED = (
     "long_run",
     "problems",
     "envelope",
+    "zeros",
+    "invariants",
+    "yields",
 )
 ORACLES: dict[str, Oracle] = {id: import_module(f"{__name__}.{id}").ORACLE for id in _DECLARED}
 CLAIMS = {claim.name: claim for oracle in ORACLES.values() for claim in oracle.claims}

@@ -12,12 +12,18 @@ from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.trials.judging import Property, examiner
 from patankar_verify.trials.oracle import Oracle
+from patankar_verify.trials.rings import CORE, CORE_SPECIES
 from patankar_verify.trials.sampling import any_systems, continued_cases
 from patankar_verify.trials.searching import search
-from patankar_verify.trials.trial import CORE, Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
 from patankar_verify.trials.wording import STEP, digits_for, literal, shown
 
 _FLOAT = np.finfo(np.float64)
+_ROUNDINGS = 64
+_ABSENT = 1e-6
+_IN_DENOMINATORS = 3
+"""The place of that way of flooring among the results of `at_zeros`."""
 
 
 def _scheme(trial: Trial) -> Scheme:
@@ -25,54 +31,87 @@ def _scheme(trial: Trial) -> Scheme:
     return trial.claims.scheme or trial.reference
 
 
+def _is_small(cases: Cases) -> bool:
+    """A user's functions need not work in mpmath, and a large system would take it minutes."""
+    return isinstance(cases.system, Network) and cases.system.size <= 2 * CORE_SPECIES
+
+
 def _expected(trial: Trial, scheme: Scheme, cases: Cases, *, precise: bool) -> Floats:
-    """A user's functions need not work in mpmath, so their system stays in float64."""
-    if (precise or scheme is trial.built_in) and isinstance(cases.system, Network):
+    if (precise or scheme is trial.built_in) and _is_small(cases):
         return np.minimum(scheme.precise_states(cases), _FLOAT.max)
     return scheme.march(cases.system, cases.t, cases.u, cases.dt[None]).states
 
 
-def _distance(scheme: Scheme, cases: Cases, states: Floats, expected: Floats) -> Floats:
-    scale = np.maximum(scheme.scale(cases, expected), _FLOAT.smallest_normal)
-    return np.ascontiguousarray((np.abs(states - expected) / scale).T).max(axis=0)
+def _scale(scheme: Scheme, cases: Cases, expected: Floats) -> Floats:
+    """What floors leave of an absent species counts beside the mass, and not beside itself."""
+    least: Floats | float = float(_FLOAT.smallest_normal)
+    if not cases.u.all():
+        least = np.where(cases.u == 0, _ABSENT * cases.mass[:, None], least)
+    return np.maximum(scheme.scale(cases, expected), least)
+
+
+def _span(scheme: Scheme, cases: Cases) -> tuple[Floats, Floats]:
+    """The lowest and highest result that honest floors give from zeros.
+
+    Those that are tried are extremes of two ways, so as much again is allowed on either side.
+    """
+    results = np.nan_to_num([step.states for step in scheme.at_zeros(cases)])
+    low, high = results.min(axis=0), results.max(axis=0)
+    return 2 * low - high, 2 * high - low
+
+
+def _distance(
+    trial: Trial, scheme: Scheme, cases: Cases, states: Floats, *, precise: bool
+) -> Floats:
+    expected = _expected(trial, scheme, cases, precise=precise)
+    scale = _scale(scheme, cases, expected)
+    distance = np.ascontiguousarray((np.abs(states - expected) / scale).T).max(axis=0)
+    if (
+        not cases.u.all()
+        and (rows := (distance > _ROUNDINGS * trial.roundoff) & ~cases.u.all(axis=1)).any()
+    ):
+        outside = np.abs(states[rows] - np.clip(states[rows], *_span(scheme, cases[rows])))
+        distance[rows] = (outside / scale[rows]).max(axis=1)
+    return distance
 
 
 def _deviation(trial: Trial, cases: Cases, states: Floats, precise: bool = False) -> Floats:
     """The largest relative difference of a component, from the nearer of the two sign rules."""
     scheme = _scheme(trial)
     variants = (scheme,) if cases.system.conservative or trial.built_in else scheme.variants
-    distances = [
-        _distance(v, cases, states, _expected(trial, v, cases, precise=precise)) for v in variants
-    ]
-    return np.fmin.reduce(distances)
+    return np.fmin.reduce([_distance(trial, v, cases, states, precise=precise) for v in variants])
 
 
 def _describe(
     trial: Trial, case: Cases, result: Floats, found: float, allowed: float
 ) -> tuple[str, str]:
-    scheme = _scheme(trial)
+    scheme, digits = _scheme(trial), digits_for(found)
     expected = _expected(trial, scheme, case, precise=True)
-    digits = digits_for(found)
+    scale, nearest = _scale(scheme, case, expected)[0], f"expected = {literal(expected[0])}"
+    ours, theirs = shown(expected[0], digits), shown(result, digits)
+    if len(result) > 10:
+        i = int(np.argmax(np.abs(result - expected[0]) / scale))
+        ours, theirs = f"{expected[0, i]:.{digits}g}", f"u[{i}] = {result[i]:.{digits}g}"
+    if not case.u.all():
+        low, high = _span(scheme, case)
+        nearest = f"expected = np.clip(result, {literal(low[0])}, {literal(high[0])})"
+        other = shown(scheme.at_zeros(case)[_IN_DENOMINATORS].states[0], digits)
+        if len(result) <= 10 and other != ours:
+            ours += f" with a floor on the state or {other} with one in denominators"
+    beyond = "" if case.u.all() else " beyond what floors explain,"
     message = (
-        f"the step gives {shown(result, digits)} and {scheme.name} gives "
-        f"{shown(expected[0], digits)}, a relative difference of {found:.2g} "
-        f"where rounding explains {allowed:.2g}"
+        f"the step gives {theirs} and {scheme.name} gives {ours}, a relative difference of "
+        f"{found:.2g}{beyond} where rounding explains {allowed:.2g}"
     )
-    lines = [
-        STEP,
-        f"expected = {literal(expected[0])}",
-        f"scale = {literal(scheme.scale(case, expected)[0])}",
-    ]
-    return message, "\n".join(
-        [*lines, f"assert (abs(result - expected) / scale).max() < {allowed:.3g}"]
-    )
+    test = f"assert (abs(result - expected) / scale).max() < {allowed:.3g}"
+    return message, "\n".join([STEP, nearest, f"scale = {literal(scale)}", test])
 
 
 # As for a steady state. The float64 engine screens the cases, being far more accurate than that,
 # and high precision decides each failure.
 CONFORMING = Property(
     defect=_deviation,
-    roundings=64,
+    roundings=_ROUNDINGS,
     describe=_describe,
     precise_defect=lambda trial, case, states: _deviation(trial, case, states, precise=True),
 )
@@ -85,7 +124,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     if itself := scheme is trial.built_in:
         # mpmath is slow, and the engine's own accuracy is all that is in question.
         trial = replace(trial, effort=min(trial.effort / 500, 1), problems=())
-    source = any_systems(trial, trial.domain if itself else CORE, rest=True)
+    source = any_systems(trial, trial.domain if itself else CORE, rest=True, wide=not itself)
     if itself:
         source = replace(source, corners=[c for c in source.corners if c[0].size <= 4])
     else:
@@ -94,14 +133,19 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     finding = search(trial, CONFORMING, source, tally, name="conformance", cases=cases)
     if not finding:
         against = "its own steps in high precision" if itself else scheme.name
-        return Outcome(f"agrees with {against}; largest relative difference {tally.worst:.2g}")
+        return Outcome(
+            f"agrees with {against} to {tally.worst:.2g} in the core; holds on {tally.extent}"
+        )
     if not trial.diagnose:
         return Outcome(finding.message, finding)
     try:
-        identity = identify(trial.stepper, trial.without, near=scheme)
+        identity = identify(trial.stepper, trial.without, trial.sizes, near=scheme)
     except SubjectLostError:
         return Outcome(finding.message, finding)
     details = {"identified_as": identity.scheme, "identity": identity.text}
+    if identity.scheme == scheme.name and identity.exactly:
+        # The fault needs an unusual case, and the diagnosis that follows says which.
+        return Outcome(f"differs from {scheme.name} in some cases", finding, details)
     return Outcome(f"differs from {scheme.name}; {identity.text}", finding, details)
 
 

@@ -7,9 +7,11 @@ from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.trials.judging import Property, examiner
 from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.rings import CORE
 from patankar_verify.trials.sampling import any_systems
 from patankar_verify.trials.searching import search
-from patankar_verify.trials.trial import CORE, Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
 from patankar_verify.trials.wording import STEP, digits_for
 
 
@@ -50,13 +52,15 @@ def _amounts(trial: Trial) -> tuple[float, float]:
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     claimed = trial.claims.get("conservative")
-    source = any_systems(trial, trial.domain if claimed else CORE, rest=False)
+    source = any_systems(trial, trial.domain if claimed else CORE, rest=False, wide=bool(claimed))
     cases = trial.count(8000 if claimed else 1000)
     finding = search(
         trial, CONSERVATIVE, source, tally, name="conservation", cases=cases, claimed=claimed
     )
     if not finding:
-        return Outcome(f"largest relative change of mass {max(tally.worst, 0):.2g}")
+        return Outcome(
+            f"relative change up to {max(tally.worst, 0):.2g} in the core; holds on {tally.extent}"
+        )
     if claimed or finding.no_state:
         return Outcome(finding.message, finding)
     loss, gain = _amounts(trial)

@@ -13,7 +13,9 @@ from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.oracles.conservation import mass_change
 from patankar_verify.strategies.batches import sample_states
 from patankar_verify.trials.oracle import Claim, Oracle
-from patankar_verify.trials.trial import CORE, Domain, Finding, Outcome, Tally, Trial
+from patankar_verify.trials.rings import CORE, Domain
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
 from patankar_verify.trials.wording import STEP, shown
 
 SMALLEST = (1e-3, 1e-6, 1e-12, 1e-20, 1e-30, 1e-50, 1e-100, 1e-200, 1e-300)
@@ -83,6 +85,8 @@ def _claimed_properties(trial: Trial) -> list[str]:
 
 
 def _admits(trial: Trial, case: Cases) -> bool:
+    if not trial.handles(case.system):
+        return False
     system, slack = case.system, 1 + 1e-9
     if not (trial.claims.get("envelope") and isinstance(system, Network) and system.conservative):
         return False
@@ -111,7 +115,7 @@ def _claimed_part(trial: Trial, tally: Tally) -> Finding | None:
     random = trial.random("claimed envelope")
     steps = np.array([*(x for x in LARGEST if x < largest), largest])
     for depth in (*(x for x in SMALLEST if x > smallest), smallest):
-        for system in _SYSTEMS:
+        for system in filter(trial.handles, _SYSTEMS):
             cases = _row(system, depth, steps, random, min(trial.count(12, least=4), 200))
             holds = _holds(trial, cases, trial.step(cases).states)
             tally.cases += len(cases)
@@ -128,15 +132,16 @@ def _measure(trial: Trial, tally: Tally) -> dict[str, Any]:
         name: np.zeros((len(SMALLEST), len(LARGEST)), dtype=bool)
         for name in ("positive", "conservative")
     }
+    systems = [system for system in _SYSTEMS if trial.handles(system)]
     free, losses, row, columns = [], list[str](), 0, len(LARGEST)
     while row < len(SMALLEST) and len(losses) < _MOST_LOSSES:
         steps = np.array(LARGEST[:columns])
         try:
-            batches = [_row(system, SMALLEST[row], steps, random, count) for system in _SYSTEMS]
+            batches = [_row(system, SMALLEST[row], steps, random, count) for system in systems]
             results = [_holds(trial, cases, trial.step(cases).states) for cases in batches]
             free.append(_free_of_overshoot(trial, SMALLEST[row], steps[-1], tally))
         except SubjectLostError as lost:
-            if trial.admits(lost.case):
+            if trial.must_step(lost.case):
                 raise
             losses.append(f"{lost} at u = {shown(lost.case.u[0], 3)}, Δt = {lost.case.dt[0]:.3g}")
             columns = LARGEST.index(CORE.largest) + 1
@@ -151,7 +156,7 @@ def _measure(trial: Trial, tally: Tally) -> dict[str, Any]:
         "largest": LARGEST,
         **{name: {"holds": grid.tolist(), **_extent(grid)} for name, grid in grids.items()},
         "free_of_overshoot_up_to": free,
-        "exact_zero": _zeros(trial),
+        "exact_zero": "is not tried" if "zeros" in trial.without else _zeros(trial),
         "crashes": losses,
     }
 
@@ -184,4 +189,6 @@ ORACLE = Oracle(
     examine=_examine,
     admits=_admits,
     samples=False,
+    in_core=False,
+    measures=True,
 )

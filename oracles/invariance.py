@@ -11,9 +11,11 @@ from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.trials.judging import Property, examiner
 from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.rings import CORE, CORE_SPECIES
 from patankar_verify.trials.sampling import any_systems, continued_cases
 from patankar_verify.trials.searching import search
-from patankar_verify.trials.trial import CORE, MOST_SPECIES, Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
 from patankar_verify.trials.wording import STEP, digits_for, literal, shown
 
 
@@ -46,8 +48,6 @@ def _other_mass(cases: Cases, system: Network) -> _Twin:
 
 
 def _with_inert(cases: Cases, system: Network) -> _Twin:
-    if system.size == MOST_SPECIES:
-        return _same(cases, system)
     labels = list(range(1, system.size + 1))
     u = np.hstack([cases.u.mean(axis=1, keepdims=True) / 8, cases.u])
     return _Twin(replace(cases, system=system.relabelled(labels, system.size + 1), u=u), labels)
@@ -63,12 +63,17 @@ _CHANGES: dict[str, Callable[[Cases, Network], _Twin]] = {
 }
 
 
+def _changes(trial: Trial, case: Cases) -> dict[str, Callable[[Cases, Network], _Twin]]:
+    room = case.system.size < min(trial.sizes[-1], max(CORE_SPECIES, trial.sizes[0]))
+    return _CHANGES if room else _CHANGES | {"adding an inert species": _same}
+
+
 def _differences(trial: Trial, cases: Cases, states: Floats) -> list[tuple[Floats, Floats]]:
     """For each change, the largest relative difference and the results."""
     assert isinstance(cases.system, Network)
     scale = trial.reference.scale(cases, states) if trial.reference else np.abs(states)
     scale, found = np.maximum(scale, 1e-290), []
-    for change in _CHANGES.values():
+    for change in _changes(trial, cases).values():
         twin = change(cases, cases.system)
         # From last to first, so that no case follows the one that it followed before.
         again = trial.step(twin.cases[::-1]).states[::-1, twin.columns] / twin.factor
@@ -97,7 +102,7 @@ def _describe(
     )
     lines = [STEP]
     for other in _CHANGES if name == "repeating the call" else [name]:
-        twin = _CHANGES[other](case, case.system)
+        twin = _changes(trial, case)[other](case, case.system)
         c = twin.cases
         lines += [
             f"other = {c.system!r}",
@@ -115,14 +120,14 @@ INVARIANT = Property(defect=_defect, roundings=128, describe=_describe)
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    source = any_systems(trial, CORE, rest=True, problems=False)
+    source = any_systems(trial, CORE, rest=True, problems=False, wide=False)
     source = replace(source, extra=continued_cases(trial))
     # Each case takes six calls.
     light, cases = replace(trial, effort=trial.effort / 4), min(trial.count(800), 10_000)
     if finding := search(light, INVARIANT, source, tally, name="invariance", cases=cases):
         weakness = finding.message.partition(" turns")[0] + " changes the result"
         return Outcome(finding.message, finding, weakness=weakness)
-    return Outcome(f"five changes of the problem move the result by {tally.worst:.2g} at most")
+    return Outcome(f"five changes move the result by {tally.worst:.2g} at most, on {tally.extent}")
 
 
 ORACLE = Oracle(
@@ -130,5 +135,7 @@ ORACLE = Oracle(
     claims=[Claim(name="invariance", words="invariant")],
     explore=_explore,
     examine=examiner(INVARIANT),
-    admits=lambda trial, case: trial.admits(case) and isinstance(case.system, Network),
+    admits=lambda trial, case: (
+        isinstance(case.system, Network) and trial.must_step(case) and bool(case.u.all())
+    ),
 )

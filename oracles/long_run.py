@@ -1,6 +1,8 @@
 """Many large steps reach the true steady state, not a cycle or a spurious fixed point."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -9,12 +11,15 @@ from patankar_verify import strategies
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.exact import linear_steady_state
 from patankar_verify.numerics.network import Network, two_species
-from patankar_verify.numerics.stepping import Cases, repeat
+from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
 from patankar_verify.strategies.batches import sample_states
+from patankar_verify.trials.judging import note_refusal
 from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.rings import CORE, SLACK, WHOLE
 from patankar_verify.trials.searching import for_examples
-from patankar_verify.trials.trial import CORE, Finding, Outcome, Tally, Trial
-from patankar_verify.trials.wording import literal, shown
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
+from patankar_verify.trials.wording import literal, lost_on, shown
 
 _FIRST, _LONGER, _WINDOW = 72, 600, 24
 """Numbers of steps. The window is a multiple of every period that is looked for."""
@@ -33,7 +38,7 @@ def _change(path: Floats, lag: int) -> float:
 
 def _fate(trial: Trial, path: Floats, steady: Floats, stiffness: float) -> Fate:
     # The mass may drift by r·κ in every step.
-    near = max(1e-3, 8 * trial.roundoff * stiffness * len(path))
+    near = max(1e-3, 8 * trial.roundoff * (1 if trial.subtraction_free else stiffness) * len(path))
     distance = _distances(path, steady)
     if near > 0.1:
         return "unusable"
@@ -55,6 +60,8 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
         periods = [k for k in _PERIODS if max(_change(path, k), _change(path, _WINDOW)) < still]
         distance = _distances(path, steady)
     if not np.isfinite(path).all():
+        if stiffness > CORE.largest * SLACK:
+            return None
         what = f"the run breaks down at step {np.argmin(np.isfinite(path).all(axis=1)) + 1}"
     elif periods:
         states = " and ".join(shown(state, 7) for state in path[-periods[0] :])
@@ -75,24 +82,51 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
     return Finding(case, message, "\n".join(lines), path[-1], found=found)
 
 
+def _near_the_boundary(trial: Trial, random: np.random.Generator) -> Iterator[tuple[float, Floats]]:
+    """Some schemes have a cycle only where Δt·L is some way above 1/θ, for a very small θ."""
+    longest = WHOLE.largest if trial.subtraction_free else 1e-5 / trial.roundoff
+    stride = 1 if trial.effort > 1 else 3 if trial.effort >= 0.3 else 6
+    for decade in range(3 + stride // 2, 12, stride):
+        theta = float(f"{10 ** -(decade + random.random()):.1g}")
+        steps = np.array([3, 30, 1e3] if trial.effort >= 0.3 else [10, 1e3]) / theta
+        if (steps := steps[(steps > CORE.largest) & (steps <= longest)]).size:
+            yield theta, steps
+
+
+@contextlib.contextmanager
+def _refusals_noted(trial: Trial, tally: Tally) -> Iterator[None]:
+    try:
+        yield
+    except SubjectLostError as lost:
+        if not note_refusal(trial, lost_on(lost), tally):
+            raise
+
+
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     random, fates = trial.random("long_run"), Counter[Fate]()
     findings: list[Finding] = []
-    examinations = iter(range(4))
+    examinations, furthest = iter(range(8)), [0.0, 1.0]
 
-    def visit(system: Network) -> float | None:
-        starts = sample_states(random, len(_STEPS), system.size, 1e-4)
+    def visit(system: Network, steps: Floats = _STEPS) -> float | None:
+        starts = sample_states(random, len(steps), system.size, 1e-4)
         starts[-1] = 1 / system.size
-        cases = Cases.of(system, 0.0, starts, _STEPS / system.loss_rate())
+        cases = Cases.of(system, 0.0, starts, steps / system.loss_rate())
         steady, paths = linear_steady_state(system, 1.0), repeat(trial.stepper, cases, _FIRST).path
-        for row, stiffness in enumerate(_STEPS):
+        for row, stiffness in enumerate(steps):
             with np.errstate(all="ignore"):
                 fate = _fate(trial, paths[:, row], steady, stiffness)
-            fates[fate] += 1
             if fate == "unusable":
+                fates[fate] += 1
                 tally.set_aside += _FIRST
                 continue
+            if not np.isfinite(paths[:, row]).all() and stiffness > CORE.largest:
+                tally.refusals.setdefault(
+                    "stiffness", f"at Δt·L = {stiffness:.2g}, a run breaks down"
+                )
+                continue
+            fates[fate] += 1
             tally.cases += _FIRST
+            furthest[:] = max(furthest[0], stiffness), min(furthest[1], steady.min())
             examined = fate == "suspect" and next(examinations, None) is not None
             if examined and (finding := _examine(trial, cases[row])):
                 findings.append(finding)
@@ -112,17 +146,26 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         )
         count = int(np.clip(8 * trial.effort, 1, 8))
         for_examples(systems, count, int(random.integers(2**62)), visit)
+    for theta, steps in _near_the_boundary(trial, random):
+        if not findings:
+            with _refusals_noted(trial, tally):
+                visit(two_species(1 - theta, theta), steps)
     details: dict[str, Any] = {"runs": dict(fates), "steps": _FIRST}
+    details |= {"largest_stiffness": furthest[0], "smallest_steady_component": furthest[1]}
     if findings:
         return Outcome(findings[0].message, findings[0], details, weakness=findings[0].message)
     slow = fates["approaching"] + fates["suspect"]
     summary = f"{fates['settled']} runs of {_FIRST} steps reach the steady state"
-    return Outcome(summary + f", and {slow} are still on their way" * bool(slow), details=details)
+    summary += f", and {slow} are still on their way" * bool(slow)
+    summary += f"; Δt·L up to {furthest[0]:.0e}, steady components down to {furthest[1]:.0e}"
+    return Outcome(summary, details=details)
 
 
 def _admits(trial: Trial, case: Cases) -> bool:
     system = case.system
-    if not (isinstance(system, Network) and not system.features and trial.admits(case)):
+    if not (
+        isinstance(system, Network) and not system.features and trial.admits(case) and case.u.all()
+    ):
         return False
     links = system.production(0.0, np.ones(system.size)) + np.eye(system.size) > 0
     connected = np.linalg.matrix_power(links, system.size).all()

@@ -14,11 +14,14 @@ from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.oracles.conservation import CONSERVATIVE
 from patankar_verify.oracles.positivity import POSITIVE
 from patankar_verify.problems.library import PROBLEMS
-from patankar_verify.problems.problem import Problem
+from patankar_verify.problems.problem import Problem, times_at
 from patankar_verify.problems.runs import growing_times, stuck_species
 from patankar_verify.trials.judging import judge
 from patankar_verify.trials.oracle import Oracle
-from patankar_verify.trials.trial import Finding, Outcome, Tally, Trial
+from patankar_verify.trials.sampling import starting_state
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
+from patankar_verify.trials.wording import gave_no_state
 
 _HIRES = PROBLEMS["hires"]
 assert isinstance(_HIRES.system, Network)
@@ -38,79 +41,129 @@ def _reference(problem: Problem, times: tuple[float, ...]) -> Floats | None:
 
 
 def _judge_steps(trial: Trial, cases: Cases, tally: Tally) -> Finding | None:
-    claims = trial.claims
-    if not len(cases):
+    if not (len(cases) and trial.claims.get("positive")):
         return None
-    finding = judge(trial, POSITIVE, cases, tally)[0] if claims.get("positive") else None
-    if finding or not (claims.get("positive") and claims.get("conservative")):
+    # A species that decays for long ends up below any honest floor. The mass does not mind.
+    smallest = np.where(cases.u == 0, np.inf, cases.u).min(axis=1)
+    above = (smallest >= epsilon(trial.roundoff) * cases.mass) | trial.subtraction_free
+    finding = judge(trial, POSITIVE, cases[above], tally)[0] if above.any() else None
+    if finding or not trial.claims.get("conservative"):
         return finding
     if cases.system == _HIRES.system:
         cases = replace(cases, system=_CLOSED_HIRES.system)
-    return judge(trial, CONSERVATIVE, cases, tally)[0] if cases.system.conservative else None
+    cases = cases if trial.is_the_users(cases.system) else cases[above]
+    if cases.system.conservative and len(cases):
+        return judge(trial, CONSERVATIVE, cases, tally)[0]
+    return None
+
+
+def _start(trial: Trial, problem: Problem, *, own: bool) -> Floats:
+    """A user's problem starts as given. Ours start inside the core, which the record states."""
+    return starting_state(trial if own else replace(trial, without=frozenset({"zeros"})), problem)
+
+
+def _errors(problem: Problem, times: Floats, path: Floats) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    if (exact := _reference(problem, tuple(times))) is not None:
+        error = np.abs(path - exact).max(axis=1) / exact.sum(axis=1)
+        record |= {"largest_error": error.max(), "final_error": error[-1]}
+        record["stuck"] = {str(i): count for i, count in stuck_species(path, exact).items()}
+    if problem.system.conservative:
+        record["mass_change"] = abs(path[-1].sum() / path[0].sum() - 1)
+    return record
 
 
 def _run(
     trial: Trial, problem: Problem, times: Floats, tally: Tally
 ) -> tuple[dict[str, Any], Finding | None]:
-    start = np.array(problem.initial, dtype=np.float64)
-    start = np.maximum(start, trial.domain.smallest * start.sum() * (1 + 1e-9))
-    steps = np.diff(times)
+    own, steps = problem in trial.problems, np.diff(times)
+    start = _start(trial, problem, own=own)
+    record: dict[str, Any] = {"steps": len(steps)}
+    if (start != problem.initial).any():
+        record["zeros_raised_to"] = start[start != problem.initial][0]
     try:
         run = trial.stepper.march(problem.system, times[:1], start[None], steps[:, None])
     except SubjectLostError as lost:
-        if trial.admits(lost.case):
+        if own or trial.must_step(lost.case):
             raise
-        return {"steps": len(steps), "stopped": f"{lost}, beyond the core domain"}, None
+        return record | {"followed": 0, "stopped": f"the subject {lost}"}, None
     path = np.vstack([start, run.path[:, 0]])
-    sound = int(np.argmin(np.append(((path > 0) & (path < np.inf))[:-1].all(axis=1), False)))
+    finite = np.isfinite(path).all(axis=1)
+    valid: Any = (
+        finite & (path >= 0).all(axis=1) & (path.all(axis=1) | ("zeros" not in trial.without))
+    )
+    sound = int(np.argmin([*valid[:-1], False]))
     # Every step of a short run, and of a long one the first, the last and a sample.
     rows = np.unique([*range(min(sound, 60)), *range(0, sound, 10), sound - 1])
-    if not trial.subtraction_free:
-        # A species that decays for long enough ends up below any honest floor, or underflows.
-        rows = rows[path[rows].min(axis=1) >= epsilon(trial.roundoff) * path[rows].sum(axis=1)]
-    finding = _judge_steps(
-        trial, Cases(problem.system, times[rows], path[rows], steps[rows]), tally
+    taken = Cases(problem.system, times[rows], path[rows], steps[rows])
+    finding = _judge_steps(trial, taken, tally)
+    tally.cases += 0 if trial.claims.get("positive") else sound
+    record["smallest"] = np.nanmin(path[1:], initial=np.inf)
+    if finite.all():
+        return record | _errors(problem, times, path), finding
+    k = int(np.argmin(finite)) - 1
+    ending = gave_no_state(
+        Cases.of(problem.system, times[k], path[k], steps[k]), run.faults.get(0), path[k + 1]
     )
-    record: dict[str, Any] = {"steps": len(steps), "smallest": np.nanmin(path[1:], initial=np.inf)}
-    if not np.isfinite(path).all():
-        step = int(np.argmin(np.isfinite(path).all(axis=1)))
-        record["stopped"] = f"{run.faults.get(0, 'gives NaN or infinity')} in step {step}"
-    elif (exact := _reference(problem, tuple(times))) is not None:
-        error = np.abs(path - exact).max(axis=1) / exact.sum(axis=1)
-        record |= {"largest_error": error.max(), "final_error": error[-1]}
-        record["stuck"] = {str(i): count for i, count in stuck_species(path, exact).items()}
-    if problem.system.conservative and "stopped" not in record:
-        record["mass_change"] = abs(path[-1].sum() / start.sum() - 1)
-    if not trial.claims.get("positive"):
-        tally.cases += sound
-    return record, finding
+    record |= {"followed": k, "stopped": ending.message}
+    # One that claims no positivity, and has lost it, is past the end of what it promises.
+    owed = own and (valid[: k + 1].all() or trial.claims.get("positive"))
+    return record, finding or (ending if owed else None)
 
 
 def _run_summary(name: str, record: dict[str, Any]) -> str:
+    if floor := record.get("zeros_raised_to"):
+        name += f" from {floor:.0e} in place of 0"
     if "stopped" in record:
-        return f"{name}: {record['stopped']}"
+        return f"{name}: followed for {record['followed']} of {record['steps']} steps"
     return f"{name}: error {record['largest_error']:.2g}" if "stuck" in record else f"{name}: ran"
 
 
+def _runs(trial: Trial) -> list[tuple[Problem, Floats]]:
+    """Those of ours that the subject handles, and then the user's."""
+    shares = np.linspace(0, 1, int(np.clip(1000 * trial.effort, 200, 1000)) + 1)
+    robertson, hires = (
+        PROBLEMS["robertson"],
+        _HIRES if trial.handles(_HIRES.system) else _CLOSED_HIRES,
+    )
+    runs = [(robertson, growing_times(1e-6, 1e11, 57)), (hires, times_at(hires, shares))]
+    runs = [(p, times) for p, times in runs if trial.handles(p.system)]
+    runs = runs or [(PROBLEMS["motivating"], growing_times(1e-6, 50, 57))]
+    names = {problem.name for problem in trial.problems}
+    # The user's own run of one of ours does not take its place in the record.
+    runs = [
+        (replace(p, name=f"{p.name} (built in)") if p.name in names else p, times)
+        for p, times in runs
+    ]
+    return runs + [(problem, times_at(problem, shares)) for problem in trial.problems]
+
+
 def _explore(trial: Trial, tally: Tally) -> Outcome:
-    hires = _HIRES if trial.handles(_HIRES.system) else _CLOSED_HIRES
-    count = int(np.clip(1000 * trial.effort, 200, 1000))
-    runs = [(PROBLEMS["robertson"], growing_times(1e-6, 1e11, 57))]
-    runs += [(p, np.linspace(0, p.final_time, count + 1)) for p in (hires, *trial.problems)]
-    details, stuck = {}, []
-    for problem, times in runs:
-        details[problem.name], finding = _run(trial, problem, times, tally)
+    details, stuck, weaknesses = {}, [], []
+    for problem, times in _runs(trial):
+        record, finding = _run(trial, problem, times, tally)
+        details[problem.name] = record
         if finding:
             return Outcome(f"{problem.name}: {finding.message}", finding, details)
-        if species := details[problem.name].get("stuck"):
-            names = ", ".join(f"u[{i}]" for i in species)
+        if "stopped" in record:
+            weaknesses.append(
+                f"in step {record['followed'] + 1} of {problem.name}, {record['stopped']}"
+            )
+        if species := record.get("stuck"):
+            names = ", ".join(f"u[{i}]" for i in list(species)[:8]) + ", …" * (len(species) > 8)
             stuck.append(f"{names} of {problem.name} for up to {max(species.values())} steps")
+    # The runs name their own refusals.
+    tally.refusals.clear()
+    weaknesses += [f"species stay stuck near zero: {'; '.join(stuck)}"] * bool(stuck)
     summary = "; ".join(_run_summary(name, record) for name, record in details.items())
-    weakness = f"species stay stuck near zero: {'; '.join(stuck)}" if stuck else None
-    return Outcome(summary, details=details, weakness=weakness)
+    return Outcome(summary, details=details, weakness="; ".join(weaknesses) or None)
 
 
 def _examine(trial: Trial, case: Cases) -> Finding | None:
+    if trial.is_the_users(case.system):
+        run = trial.step(case)
+        if not np.isfinite(run.states).all():
+            return gave_no_state(case, run.faults.get(0), run.states[0])
     return _judge_steps(trial, case, Tally())
 
 
@@ -119,7 +172,8 @@ ORACLE = Oracle(
     claimed_if=lambda trial: trial.claims.get("positive"),
     explore=_explore,
     examine=_examine,
-    admits=lambda trial, case: trial.handles(case.system),
+    admits=lambda trial, case: trial.is_the_users(case.system) or trial.handles(case.system),
     shrinks=False,
     samples=False,
+    measures=True,
 )

@@ -1,5 +1,6 @@
 """A steady state stays put."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from patankar_verify import strategies
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.trials import sampling
-from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.strategies.layouts import balanced
+from patankar_verify.trials import sampling, wide
+from patankar_verify.trials.judging import Batch, Property, examiner
 from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.rings import CORE, HEAVIEST
 from patankar_verify.trials.searching import CaseSource, search
-from patankar_verify.trials.trial import CORE, HEAVIEST, Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
 from patankar_verify.trials.wording import STEP, digits_for, shown
 
 _THREE = [0.5, 0.25, 0.25]
@@ -54,13 +58,31 @@ STEADY = Property(defect=drift, roundings=64, describe=_describe)
 
 
 def _is_steady(trial: Trial, case: Cases) -> bool:
-    if not trial.admits(case):
+    if not (trial.admits(case) and case.u.all()):
         return False
     for t in case.t[0], case.t[0] + case.dt[0]:
         gain = case.system.production(t, case.u[0]).sum(axis=1) + case.system.source(t, case.u[0])
-        if (np.abs(case.system.rhs(t, case.u[0])) > 8 * ROUNDOFF * gain).any():
+        if (
+            np.abs(case.system.rhs(t, case.u[0])) > max(8, case.system.size) * ROUNDOFF * gain
+        ).any():
             return False
     return True
+
+
+def _wide_cases(trial: Trial) -> Iterator[Cases]:
+    random, corners = trial.random("steady"), [c for c in _CORNERS[1:] if trial.handles(c[0])]
+    for system, u, mass in corners:
+        states = mass * np.tile(u, (8, 1))
+        yield from wide.stiff_steps(trial, system.rescaled(mass), states)
+    system, u, _ = max(corners, key=lambda corner: "time" in corner[0].features)
+    yield from wide.at_other_times(Cases.of(system, 0.5, u, [0.1, 3.0]))
+    for k, size in enumerate(wide.sizes_to_try(trial, few=True)):
+        state, rest = (
+            wide.large_states(random, size, 1)[0],
+            k % 2 and "sources" not in trial.without,
+        )
+        system = balanced(("ring", "chain", "grid")[k % 3], state, rest=bool(rest))
+        yield Cases.of(system, 0.0, state, 3 / system.loss_rate())
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
@@ -69,9 +91,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
 
     def systems(smallest: float) -> st.SearchStrategy[Any]:
         return strategies.steady_systems(
-            time_dependent=sampling.time_dependence(trial),
             rest=False if "sources" in trial.without else None,
             smallest=smallest,
+            **sampling.drawable(trial),
         )
 
     def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
@@ -85,6 +107,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         [corner for corner in _CORNERS if trial.handles(corner[0])],
         st.builds(lambda pair, mass: (*pair, mass), drawn, sampling.MASSES),
         expand,
+        wide=(Batch(trial, cases) for cases in _wide_cases(trial) if claimed),
     )
     cases = min(trial.count(3000), 30_000)
     finding = search(
@@ -92,7 +115,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     )
     if finding:
         return Outcome(finding.message, finding, weakness="does not keep steady states")
-    return Outcome(f"largest relative drift {max(tally.worst, 0):.2g}")
+    return Outcome(f"drift up to {max(tally.worst, 0):.2g} in the core; holds on {tally.extent}")
 
 
 ORACLE = Oracle(

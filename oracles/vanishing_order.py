@@ -13,7 +13,8 @@ from patankar_verify.numerics.exact import two_species_solution
 from patankar_verify.numerics.stepping import Cases, Stepper, repeat
 from patankar_verify.schemes.classical import Classical
 from patankar_verify.trials.oracle import Oracle, order_claim
-from patankar_verify.trials.trial import Finding, Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
 from patankar_verify.trials.wording import gave_no_state, literal
 
 
@@ -98,6 +99,11 @@ def _finding(trial: Trial, aspect: _Aspect, measured: Convergence) -> Finding:
     message = (
         f"with a species starting at {small:g}, the {aspect.name} is {slope:.2f} and not {claimed}"
     )
+    if slope < 0.4:
+        size = measured.worst[k]
+        message = (
+            f"with a species starting at {small:g}, the error stays near {size:.1g} as Δt falls"
+        )
     result = trial.step(case).states[0]
     return Finding(case, message, "\n".join(lines), result, found=slope, allowed=claimed)
 
@@ -165,5 +171,6 @@ ORACLE = Oracle(
     admits=_admits,
     shrinks=False,
     samples=False,
+    measures=True,
     in_core=False,
 )

@@ -97,7 +97,7 @@ def measure(subject: object, **options: Any) -> Measurement:
     given = read_options(options)
     with load_subject(resolve(subject), given) as loaded, np.errstate(all="ignore"):
         try:
-            return measure_subject(loaded, given.without)
+            return measure_subject(loaded, given)
         except SubjectLostError as lost:
             case = f"u = {shown(lost.case.u[0])}, dt = {lost.case.dt[0]:.6g}"
             raise UsageError(f"{loaded.name} cannot be measured: it {lost} at {case}") from None
@@ -131,14 +131,13 @@ def solve(problem: Problem | str, scheme: object, times: ArrayLike) -> Floats:
     [[0.46, 0.54], [0.284, 0.716]]
     """
     problem = problem if isinstance(problem, Problem) else get_problem(problem)
-    times = checked_times(times)
-    if times[0] < 0:
-        raise UsageError("a problem starts at t = 0, so times must not be negative")
+    times = checked_times(problem, times)
+    begin = np.array([problem.start_time], dtype=np.float64)
     start = np.array([problem.initial], dtype=np.float64)
-    steps = np.diff(times, prepend=0.0)[int(times[0] == 0) :, None]
+    steps = np.diff(times, prepend=begin)[int(times[0] == begin[0]) :, None]
     with Subject(resolve(scheme), roundoff=ROUNDOFF, in_process=True) as subject:
         try:
-            run = subject.march(problem.system, np.zeros(1), start, steps)
+            run = subject.march(problem.system, begin, start, steps)
         except SubjectLostError as lost:
             raise UsageError(f"{subject.name} {lost}") from None
     if run.faults:

@@ -11,12 +11,24 @@ from patankar_verify.strategies.systems import (
     two_species_systems,
 )
 from patankar_verify.strategies.values import states, step_sizes
+from patankar_verify.strategies.wide import (
+    large_systems,
+    pooled_systems,
+    states_with_zeros,
+    systems_with_yields,
+    times,
+)
 
 __all__ = [
     "conservative_systems",
+    "large_systems",
     "open_systems",
+    "pooled_systems",
     "states",
+    "states_with_zeros",
     "steady_systems",
     "step_sizes",
+    "systems_with_yields",
+    "times",
     "two_species_systems",
 ]

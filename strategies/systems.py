@@ -36,7 +36,9 @@ _RAMPS = st.sampled_from(
 _Edge = tuple[int | None, int | None]
 
 
-def _choices(name: str, chosen: Collection[str], known: tuple[str, ...]) -> st.SearchStrategy[str]:
+def one_of_these(
+    name: str, chosen: Collection[str], known: tuple[str, ...]
+) -> st.SearchStrategy[str]:
     wanted = {chosen} if isinstance(chosen, str) else set(chosen)
     if not wanted or wanted - set(known):
         raise InvalidArgument(f"{name} must be one or more of {known}, not {chosen!r}")
@@ -44,7 +46,9 @@ def _choices(name: str, chosen: Collection[str], known: tuple[str, ...]) -> st.S
 
 
 def _shapes(kinetics: Collection[str], structure: Collection[str]) -> tuple[Any, Any]:
-    return _choices("kinetics", kinetics, KINETICS), _choices("structure", structure, STRUCTURES)
+    return one_of_these("kinetics", kinetics, KINETICS), one_of_these(
+        "structure", structure, STRUCTURES
+    )
 
 
 def _sizes(min_size: int, max_size: int, lowest: int) -> st.SearchStrategy[int]:
@@ -255,7 +259,7 @@ def steady_systems(
     [0.0, 0.0]
     """
     sizes = _sizes(min_size, max_size, lowest=1 if rest else 2)
-    kinds = _choices("kinetics", kinetics, KINETICS)
+    kinds = one_of_these("kinetics", kinetics, KINETICS)
     states(max_size, smallest=smallest)
 
     @st.composite

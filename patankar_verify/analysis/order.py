@@ -5,7 +5,8 @@ slope shows this. In float64 a slope cannot see a coefficient that is off by 1e-
 powers are read from polynomials that are fitted to the error over windows of Δt.
 """
 
-from dataclasses import KW_ONLY, dataclass
+import math
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, lru_cache
 from itertools import pairwise
 
@@ -23,6 +24,7 @@ _WINDOWS = 8
 _NEGLIGIBLE = 1e-3
 """A power is missing if its coefficient is below this share of the solution's own."""
 _WORST_WEIGHTS = 1e-9
+_SINGLE = 2.0**-24
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Order:
     """Δt over the system's time scale, and the error over the mass."""
     calls: int
     evidence: Evidence | None = None
+    defect: float | None = None
+    """The size of the next power, as a share of the solution's own. That of Δt⁰ is of the state."""
 
 
 def time_scale(case: Cases) -> float:
@@ -58,7 +62,10 @@ def time_scale(case: Cases) -> float:
     values = system.flux_values(FLOAT, case.t, case.u.T)[:, 0]
     sides = np.append(system.table.receivers, system.table.donors)
     gross = np.bincount(sides, np.tile(values, 2), system.size + 1)
-    ramps = [max(f.growth, f.damping) / (1 + f.damping * case.t[0]) for f in system.fluxes]
+    ramps = [
+        max(f.growth, f.damping) / (1 + f.damping * abs(case.t[0] - f.origin))
+        for f in system.fluxes
+    ]
     return 1 / (max([*(gross[:-1] / case.u[0]), *ramps]) or 1)
 
 
@@ -163,8 +170,10 @@ def _evidence(samples: Samples, window: int, weights: Floats, component: int) ->
     )
 
 
-def _from_fits(samples: Samples, noise: Floats, bias: float) -> tuple[int, Evidence | None]:
-    """The lowest power that is not known to be missing, and the evidence if it is there."""
+def _from_fits(
+    samples: Samples, noise: Floats, bias: float
+) -> tuple[int, Evidence | None, float | None]:
+    """The lowest power that is not known to be missing. If it is there, its evidence and size."""
     fits = {degree: _powers(samples, noise, bias, degree) for degree in _DEGREES}
     natural = np.abs(samples.series / samples.cases.u[0]).max(axis=1)
     natural[0] = 1
@@ -182,9 +191,13 @@ def _from_fits(samples: Samples, noise: Floats, bias: float) -> tuple[int, Evide
                 strength = np.where(seen, np.abs(value[1:]) / doubt[1:], 0)
                 window, component = np.unravel_index(np.argmax(strength), strength.shape)
                 weights = _fit(degree)[0][power]
-                return power, _evidence(samples, int(window) + 1, weights, int(component))
-        missing.append((ceiling / samples.cases.u[0]).max() < _NEGLIGIBLE * natural[power])
-    return [*missing, False].index(False), None
+                size = np.abs(value[window + 1] / samples.cases.u[0])[seen[window]].max()
+                evidence = _evidence(samples, int(window) + 1, weights, int(component))
+                return power, evidence, float(size / (natural[power] or 1))
+        missing.append(
+            (ceiling / samples.cases.u[0]).max() < max(_NEGLIGIBLE, 8 * bias) * natural[power]
+        )
+    return [*missing, False].index(False), None, None
 
 
 def _limiting_slope(steps: Floats, sizes: Floats, floor: float) -> int:
@@ -221,7 +234,21 @@ def sampled_order(samples: Samples, roundoff: float, coefficient_error: float = 
     lenient = _order_given(samples, roundoff, max(_WORST_WEIGHTS, 8 * roundoff))
     computed = min(16 * ROUNDOFF * 6.0 ** max(lenient.at_least, 2), _WORST_WEIGHTS)
     strict = _order_given(samples, roundoff, max(computed, coefficient_error, 8 * roundoff))
-    return strict if strict.exactly and strict.at_least < lenient.at_least else lenient
+    if strict.exactly and strict.at_least < lenient.at_least:
+        return strict
+    if roundoff > _SINGLE and not lenient.exactly:
+        # A coarse precision may stand for a constant that is off, in results that are smooth.
+        scatter = (_fit(_DEGREES[-1])[1] @ samples.errors).std(axis=1) / samples.cases.u[0]
+        seen = float(np.clip(scatter.max(), ROUNDOFF, roundoff))
+        smooth = _order_given(samples, seen, 8 * roundoff)
+        return replace(lenient, at_least=max(lenient.at_least, smooth.at_least))
+    return lenient
+
+
+def precision_for(defect: float) -> float:
+    """The roundoff that covers a defect of this size, in one digit."""
+    unit = 10.0 ** math.floor(math.log10(defect))
+    return float(f"{math.ceil(defect / unit - 0.05) * unit:.0e}")
 
 
 def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
@@ -232,9 +259,16 @@ def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
     sizes = np.abs(errors / u).max(axis=1)
     shown = np.abs(errors).max(axis=1) / u.sum()
     curve = [(float(h), float(e)) for h, e in zip(steps[7::8], shown[7::8], strict=True)]
-    power, evidence = _from_fits(samples, 16 * roundoff * u, bias)
+    power, evidence, defect = _from_fits(samples, 16 * roundoff * u, bias)
     if evidence:
-        return Order(power - 1, exactly=True, errors=curve, calls=len(steps), evidence=evidence)
+        return Order(
+            power - 1,
+            exactly=True,
+            errors=curve,
+            calls=len(steps),
+            evidence=evidence,
+            defect=defect,
+        )
 
     # An error that is no smooth function of Δt has no powers to fit, but still a slope.
     envelope = np.maximum.accumulate(sizes)
@@ -246,7 +280,19 @@ def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
         window, place = np.unravel_index(ascending[first], samples.steps.shape)
         component = int(np.argmax(np.abs(errors[first] / u)))
         evidence = _evidence(samples, int(window), np.eye(len(_SAMPLES))[place], component)
-        return Order(slope - 1, exactly=True, errors=curve, calls=len(steps), evidence=evidence)
+        defect = (
+            float((envelope / steps ** min(slope, 1))[first : first + 48].max())
+            if slope <= 1
+            else None
+        )
+        return Order(
+            slope - 1,
+            exactly=True,
+            errors=curve,
+            calls=len(steps),
+            evidence=evidence,
+            defect=defect,
+        )
     by_slope = _limiting_slope(steps, sizes, 16 * roundoff)
     return Order(max(power, by_slope) - 1, exactly=False, errors=curve, calls=len(steps))
 

@@ -1,9 +1,11 @@
 """Small, generic systems on which orders are measured, from the plainest to the richest."""
 
+from dataclasses import replace
 from itertools import permutations
 
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.variations import in_units, linear, merged, network_of, reshaped
 
 _RAMP = {"growth": 2.0, "damping": 0.5}
 _EXCHANGE = [flux(0, 1, 0.9), flux(1, 0, 0.3)]
@@ -48,8 +50,7 @@ PANEL: dict[str, Cases] = {
 
 
 def _in_time_unit(case: Cases, unit: float) -> Cases:
-    assert isinstance(case.system, Network)
-    return Cases.of(case.system.rescaled(time=unit), case.t * unit, case.u, 1.0)
+    return replace(in_units(case, time=unit), dt=case.dt)
 
 
 EXTREMES: dict[str, Cases] = {
@@ -60,10 +61,20 @@ EXTREMES: dict[str, Cases] = {
 """A scheme's formulas treat these like the others, but code may have limits of its own."""
 
 
-def panel(without: frozenset[str] = frozenset(), *, extremes: bool = False) -> dict[str, Cases]:
-    """The systems that have none of these features."""
-    return {
-        name: case
-        for name, case in (PANEL | EXTREMES if extremes else PANEL).items()
-        if isinstance(case.system, Network) and not case.system.features & without
-    }
+def panel(
+    without: frozenset[str] = frozenset(), most: int = 8, *, extremes: bool = False
+) -> dict[str, Cases]:
+    """The systems for a subject that lacks these features, and takes so many species at most.
+
+    A system that is there for another reason is made linear or smaller, rather than left out.
+    """
+    found = {}
+    for name, case in (PANEL | EXTREMES if extremes else PANEL).items():
+        size = case.system.size
+        if "nonlinear" in without and name not in ("mass action", "saturating"):
+            case = reshaped(case, linear)
+        if size > most:
+            case, name = merged(case, most), f"{name}, cut to {most}"
+        if not network_of(case).features & without:
+            found[name] = case
+    return found

@@ -56,8 +56,9 @@ class Convergence:
         return float(np.log(ratios[0]) / np.log(ratios[1]))
 
     def order(self, tolerance: float) -> int | None:
-        """None if rounding hides it."""
-        return None if self.slope is None else max(0, int(self.slope + tolerance))
+        """None if rounding hides it, or a step gave no state."""
+        hidden = not np.isfinite(self.errors).all()
+        return None if self.slope is None or hidden else max(0, int(self.slope + tolerance))
 
 
 def first_step(stepper: Stepper, small: float) -> Convergence:

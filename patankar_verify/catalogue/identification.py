@@ -43,6 +43,8 @@ class Identity:
     scheme: str | None
     """The name of the scheme, if the subject behaves as it does on every system."""
     text: str
+    exactly: bool = False
+    """Whether no constant seems to lack digits."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,11 @@ def _schemes(
 
 
 def identify(
-    stepper: Stepper, without: frozenset[str] = frozenset(), near: Scheme | None = None
+    stepper: Stepper,
+    without: frozenset[str] = frozenset(),
+    sizes: range = range(1, 9),
+    *,
+    near: Scheme | None = None,
 ) -> Identity:
     """What the stepper behaves as. `near` is tried first, and preferred among equals."""
     run = advance(stepper, _PROBE)
@@ -130,10 +136,13 @@ def identify(
         return Identity(None, f"{next(iter(run.faults.values()), 'gives NaN')} on two species")
     # The probes have κ up to 1e4, and weights from quadrature may be off by more than rounding.
     tolerance = max(1e-9, 1000 * stepper.roundoff)
+    # Each probe has one thing that the first lacks, so that a difference has one cause.
+    pairs = {name.partition(",")[0]: case for name, case in panel(without, most=2).items()}
+    larger = {name: PANEL[name] for name in ("linear", "six species")}
     probes = {
-        _SYSTEMS[name]: Cases.of(case.system, case.t, case.u, [0.2, 0.7, 2.0])
-        for name, case in panel(without).items()
-        if name in _SYSTEMS
+        words: Cases.of(case.system, case.t, case.u, [0.2, 0.7, 2.0])
+        for name, words in _SYSTEMS.items()
+        if (case := larger.get(name) or pairs.get(name)) and case.system.size <= sizes[-1]
     }
     results = {words: advance(stepper, cases).states for words, cases in probes.items()}
     nearest: list[tuple[float, _Candidate]] = []
@@ -153,10 +162,9 @@ def identify(
                 if not differing:
                     name = None if candidate.misprints else candidate.scheme.name
                     plain = candidate.scheme is near
-                    where = " on ordinary states and steps" if plain else ""
-                    if plain and distance > max(tolerance / 100, 1000 * stepper.roundoff):
-                        where = f" to within {2 * distance:.1g}{_FEW_DIGITS}"
-                    return Identity(name, f"behaves as {candidate}{where}")
+                    rough = plain and distance > max(tolerance / 100, 1000 * stepper.roundoff)
+                    where = f" to within {2 * distance:.1g}{_FEW_DIGITS}" * rough
+                    return Identity(name, f"behaves as {candidate}{where}", exactly=not rough)
                 partial.append((len(differing), len(partial), candidate, differing))
     if partial:
         *_, candidate, differing = min(partial)
@@ -165,5 +173,5 @@ def identify(
     closest = min(distance for distance, _ in nearest)
     distance, candidate = next(pair for pair in nearest if pair[0] <= 30 * closest)
     hint = f"; the nearest is {candidate}, off by {2 * distance:.1g}" if distance < 0.005 else ""
-    hint += _FEW_DIGITS * (distance < 1e-6)
+    hint += _FEW_DIGITS * (distance < 1e-3)
     return Identity(None, f"matches no catalogued scheme{hint}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from patankar_verify.trials.running import Status
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 Verdict: TypeAlias = Literal["pass", "fail", "incomplete"]
 NOT_RUN = "not run"
 
@@ -49,6 +49,10 @@ class Check:
     expected_failure: str | None = None
     """The reason, if the user expects this check to fail."""
     details: dict[str, Any] = field(default_factory=dict)
+    extent: dict[str, Any] | None = None
+    """The extremes among the cases that held."""
+    refusals: dict[str, str] = field(default_factory=dict)
+    """For each part of the wide ring in which the subject gave no state, what it did."""
 
     @property
     def acceptable(self) -> bool:
@@ -76,6 +80,8 @@ class Certificate:
     command: str | None = None
     timings: dict[str, Any] = field(default_factory=dict)
     """Everything that differs between two runs with the same seed."""
+    warnings: list[str] = field(default_factory=list)
+    """What is doubtful about the user's problems."""
 
     @property
     def verdict(self) -> Verdict:
@@ -87,7 +93,11 @@ class Certificate:
     @property
     def weaknesses(self) -> list[str]:
         """Those of the claimed scheme, and those that the checks measured."""
-        measured = [check.weakness for check in self.checks if check.weakness]
+        # Several checks meet the same refusals, so each kind is given once.
+        refusals = {kind: text for c in self.checks[::-1] for kind, text in c.refusals.items()}
+        measured = [
+            c.weakness for c in self.checks if c.weakness and c.weakness not in c.refusals.values()
+        ]
         # A measurement that says the same, with figures, takes the place of the documented text.
         documented = [
             next(
@@ -95,7 +105,7 @@ class Certificate:
             )
             for text in self.claims["weaknesses"]
         ]
-        return list(dict.fromkeys([*documented, *measured]))
+        return list(dict.fromkeys([*documented, *measured, *refusals.values()]))
 
     @property
     def cases(self) -> int:
@@ -107,7 +117,11 @@ class Certificate:
 
     def with_checks(self, done: Iterable[Check], timings: dict[str, Any]) -> Certificate:
         by_id = {check.id: check for check in done}
-        return replace(self, checks=[by_id.get(c.id, c) for c in self.checks], timings=timings)
+        checks, claims = [by_id.get(c.id, c) for c in self.checks], self.claims
+        if any(check.id == "conformance" and check.status == "fail" for check in checks):
+            # The subject is not that scheme, so nobody has seen the scheme's weaknesses in it.
+            claims = {**claims, "weaknesses": []}
+        return replace(self, checks=checks, claims=claims, timings=timings)
 
     def to_json(self) -> dict[str, Any]:
         derived = {"verdict": self.verdict, "weaknesses": self.weaknesses}

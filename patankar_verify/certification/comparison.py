@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from patankar_verify.certification.certificate import Certificate, Check
+from patankar_verify.subjects.declarations import parse_species
 
 BOUND_UNCERTAINTY = 0.02
 """The search behind a certificate's bound is coarser than that of `measure`."""
@@ -59,6 +60,10 @@ def _measurements(old: Check, new: Check) -> _Found:
             yield from _moved(name, before, after, abs(after - before) > SLOPE_UNCERTAINTY)
 
 
+def _refused(certificate: Certificate) -> dict[str, str]:
+    return {kind: text for check in certificate.checks for kind, text in check.refusals.items()}
+
+
 def _changes(old: Certificate, new: Certificate) -> _Found:
     olds, news = ({check.id: check for check in c.checks} for c in (old, new))
     for id, check in olds.items():
@@ -75,6 +80,13 @@ def _changes(old: Certificate, new: Certificate) -> _Found:
         yield "note", "the claims changed"
     for word in sorted({*new.implementation["without"]} - {*old.implementation["without"]}):
         yield "regression", f"no longer exercised: {word}"
+    before, after = (c.implementation["species"] for c in (old, new))
+    if after and after != before:
+        was, now = parse_species(before or "2-8"), parse_species(after)
+        fewer = now[0] > max(was[0], 2) or now[-1] < was[-1]
+        yield "regression" if fewer else "note", f"now tried on {after} species alone"
+    for part in sorted(_refused(new).keys() - _refused(old).keys()):
+        yield "note", f"new weakness: {_refused(new)[part]}"
     if old.implementation["source_sha256"] != new.implementation["source_sha256"]:
         yield "note", "the source changed"
 

@@ -3,7 +3,7 @@
 import contextlib
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,27 @@ from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
 from patankar_verify.problems import Problem
-from patankar_verify.trials.running import Result, triggers_text
+from patankar_verify.subjects.declarations import LACKS, species_name, words_for
+from patankar_verify.trials.running import Result
 from patankar_verify.trials.trial import Finding, Trial
 from patankar_verify.trials.wording import literal
 
-_SHOWN_STEPS = 8
+_SHOWN_STEPS, _MOST_SHOWN = 8, 40
+_PADDING = """\
+given = step
+
+def step(system, t, u, dt):
+    # The subject takes {size} species or more, so inert ones are added.
+    n, extra = len(u), {size} - len(u)
+
+    def padded(term):
+        return lambda t, y: np.pad(term(t, y[:n]), (0, extra))
+
+    rest = [] if system.conservative else [padded(system.source), padded(system.sink)]
+    larger = System({size}, padded(system.production), *rest)
+    larger.destruction, larger.rhs = padded(system.destruction), padded(system.rhs)
+    return given(larger, t, np.pad(u, (0, extra), constant_values=u.mean() / (extra or 1)), dt)[:n]
+"""
 
 
 def _problem_name(case: Cases, problems: Sequence[Problem]) -> str:
@@ -74,6 +90,10 @@ def _test(check: str, finding: Finding, request: Request) -> str:
     body = (
         [f"step = load_step({address!r})"] if address else ["step = ...  # the function under test"]
     )
+    if (species := request.options.species) and min(
+        c.system.size for c in filter(None, (finding.case, finding.before))
+    ) < species[0]:
+        body.append(_PADDING.format(size=species[0]))
     if finding.before:
         body += ["# The failure needs this call before it.", *given(finding.before)]
         body += ["step(system, t, u, dt)", ""]
@@ -88,7 +108,7 @@ def _test(check: str, finding: Finding, request: Request) -> str:
 def _comparison(trial: Trial, finding: Finding) -> dict[str, Any] | None:
     """A few steps of the subject from the case, beside the exact solution."""
     case = finding.case
-    if finding.no_state:
+    if finding.no_state or case.system.size > _MOST_SHOWN:
         return None
     times = case.t[0] + case.dt[0] * np.linspace(0, _SHOWN_STEPS, 8 * _SHOWN_STEPS + 1)
     with (
@@ -101,12 +121,15 @@ def _comparison(trial: Trial, finding: Finding) -> dict[str, Any] | None:
     return None
 
 
-def _advice(triggers: Sequence[str]) -> str | None:
-    if {"sources", "sinks"} & set(triggers):
-        return "if the subject is not meant to handle sources and sinks, pass --without rest"
-    if "time" in triggers:
-        return "if the subject is not meant to handle time-dependent rates, pass --without time"
-    return None
+def _advice(trial: Trial, finding: Finding, triggers: Sequence[str]) -> Iterator[str]:
+    words = words_for(frozenset(triggers))
+    if finding.no_state and not finding.case.u.all() and not trial.claims.get("zeros"):
+        words = list(dict.fromkeys([*words, "zeros"]))
+    for word in words:
+        yield f"if the subject is not meant to handle {LACKS[word]}, pass --without {word}"
+    if "many species" in triggers and not trial.species:
+        sizes = species_name(range(2, finding.case.system.size))
+        yield f"if the subject is not meant to handle so many species, pass --species {sizes}"
 
 
 def _like_float32(trial: Trial, finding: Finding) -> bool:
@@ -123,10 +146,9 @@ def _like_float32(trial: Trial, finding: Finding) -> bool:
 def record(check: str, result: Result, trial: Trial, request: Request) -> dict[str, Any]:
     finding = result.outcome.finding
     assert finding is not None
-    notes = (
-        [triggers_text(result.triggers)] if result.triggers and not result.outcome.trigger else []
-    )
-    notes += [f"at {frame}" for frame in finding.frames]
+    notes = [f"at {frame}" for frame in finding.frames]
+    if (extra := trial.sizes[0] - finding.case.system.size) > 0:
+        notes.append(f"the subject got this system with {extra} inert species added")
     if finding.before:
         notes.append(
             "it fails only after another call, or beside another cell: state is carried over"
@@ -135,8 +157,8 @@ def record(check: str, result: Result, trial: Trial, request: Request) -> dict[s
         notes.append(
             "it did not fail again on its own: the subject is random, or depends on earlier calls"
         )
-    if not trial.built_in and (advice := _advice(result.triggers)):
-        notes.append(advice)
+    if not trial.built_in:
+        notes += _advice(trial, finding, result.triggers)
     if _like_float32(trial, finding):
         notes.append("if part of the subject computes in float32, pass --precision float32")
     case = _case(finding.case, trial.problems)

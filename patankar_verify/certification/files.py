@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from patankar_verify.certification.certificate import SCHEMA_VERSION
+from patankar_verify.certification.migration import migrated
 from patankar_verify.numerics.errors import UsageError
 
 LARGEST_FILE = 16 * 2**20
@@ -88,4 +89,4 @@ def read_json(path: Path, what: str, part: str | None = None) -> Any:
         raise UsageError(
             f"{path} is not {what} of patankar-verify: at {flaw.json_path}, {flaw.message[:120]}"
         )
-    return data
+    return migrated(data)

@@ -1,34 +1,29 @@
 """The numbers of a subject that has no claims yet."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from patankar_verify.analysis import bounds, stability, vanishing
 from patankar_verify.analysis.continuation import run_order
-from patankar_verify.analysis.order import measure_order
+from patankar_verify.analysis.order import Order, measure_order, precision_for
 from patankar_verify.analysis.oscillation import KINDS, Kind
 from patankar_verify.analysis.panel import panel
 from patankar_verify.catalogue.claims import Claims, rounded_down
 from patankar_verify.certification.certificate import jsonable
+from patankar_verify.certification.passing import Remedy, passing_claims
 from patankar_verify.numerics.stepping import Stepper, SubjectLostError
-from patankar_verify.oracles import ORACLES
+from patankar_verify.options import Options
 from patankar_verify.schemes.classical import Classical
-from patankar_verify.subjects.declarations import precision_name, words_for
+from patankar_verify.subjects.declarations import COARSEST, precision_name, species_name, words_for
 from patankar_verify.subjects.subject import Subject
-from patankar_verify.trials import running
+from patankar_verify.trials.rings import CORE, CORE_SPECIES, WHOLE
 from patankar_verify.trials.step_bounds import witness_record
-from patankar_verify.trials.trial import CORE, WHOLE, Trial
 
-_PROPERTIES = {
-    "positive": ("positivity", "problems"),
-    "conservative": ("conservation",),
-    "steady_state": ("steady_state",),
-}
 _HIGHEST_VISIBLE_ORDER = 7
-_EFFORT = 0.3
+_FLAGS = ("positive", "conservative", "steady_state")
 
 
 @dataclass(frozen=True)
@@ -59,6 +54,11 @@ class Measurement:
     calls: int
     claims: str
     """What to pass as `--claims`."""
+    species: str | None = None
+    options: list[str] = field(default_factory=list)
+    """All that `certify` needs to pass, as words of a command line. Empty if no claim passes."""
+    notes: list[str] = field(default_factory=list)
+    """Why there are options that were not asked for, and claims below what was measured."""
 
     def to_json(self) -> dict[str, Any]:
         return jsonable(asdict(self))
@@ -89,31 +89,43 @@ def _slope_witness(convergence: vanishing.Convergence, small: float) -> dict[str
     return {"theta": theta, "epsilon": small, "dt": dt, "slope": slope}
 
 
-def _properties_that_hold(subject: Subject, without: frozenset[str]) -> dict[str, bool]:
-    """Each property is tried with the claims that have held before it."""
-    holding: dict[str, bool] = {}
-    for name, checks in _PROPERTIES.items():
-        trial = Trial(
-            stepper=subject,
-            built_in=subject.scheme,
-            claims=Claims({**holding, name: True}),
-            without=without,
-            effort=_EFFORT,
-            diagnose=False,
-        )
-        holding[name] = all(running.run(ORACLES[id], trial).status == "pass" for id in checks)
-    return holding
-
-
-def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
-    scheme, without = subject.scheme, without | subject.description.without
-    stepper: Stepper = scheme or subject
+def _orders(subject: Subject, options: Options) -> dict[str, Order]:
+    scheme, orders = subject.scheme, {}
     expected = scheme.facts.order if scheme else _HIGHEST_VISIBLE_ORDER
-    orders = {}
-    for name, case in panel(without, extremes=not scheme).items():
-        step = measure_order(stepper, case, expected)
-        run = None if scheme else run_order(stepper, case)
+    most = options.species[-1] if options.species else CORE_SPECIES
+    for name, case in panel(options.without, most, extremes=not scheme).items():
+        step = measure_order(scheme or subject, case, expected)
+        run = None if scheme else run_order(subject, case)
         orders[name] = run.replacing(step) if run and run.order < step.at_least else step
+    return orders
+
+
+def measure_subject(subject: Subject, options: Options) -> Measurement:
+    """Where the subject would pass no claim as it is given, with the options that it needs."""
+    options, notes = replace(options, without=options.without | subject.description.without), []
+    orders = _orders(subject, options)
+    defects = [o.defect for o in orders.values() if o.at_least <= 0 and o.defect]
+    if defects and not options.precision and (needed := precision_for(max(defects))) <= COARSEST:
+        subject.roundoff = max(needed, 2 * subject.roundoff)
+        options = replace(options, precision=subject.roundoff)
+        notes.append(
+            f"its error stops falling at a relative {max(defects):.1g}, so it needs a precision"
+        )
+        orders = _orders(subject, options)
+    while True:
+        measurement, remedy = _measured(subject, options, orders)
+        if remedy is None:
+            return replace(measurement, notes=[*notes, *measurement.notes])
+        notes.append(remedy.reason)
+        options, subject.species = remedy.options, remedy.options.species
+        orders = _orders(subject, options)
+
+
+def _measured(
+    subject: Subject, options: Options, orders: dict[str, Order]
+) -> tuple[Measurement, Remedy | None]:
+    scheme = subject.scheme
+    stepper: Stepper = scheme or subject
     order = min(found.at_least for found in orders.values())
 
     small, exact = vanishing.epsilon(subject.roundoff), scheme and scheme.subtraction_free
@@ -131,19 +143,21 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
         )
 
     found, smallest = _bounds(subject)
-    holding = _properties_that_hold(subject, without)
     claimable: dict[str, Any] = {
         "order": max(order, 0),
-        **holding,
+        **dict.fromkeys(_FLAGS, True),
         **{str(kind): _claimable(bound) for kind, bound in found.items()},
         "first_step_order": first_order,
         "vanishing_order": final_order,
     }
+    passing = passing_claims(subject, options, claimable, found)
+    claims = Claims(passing.properties).text()
+    words = [*replace(options, claims=None).words(), "--claims", claims] if claims else []
     exact_bounds = None
     if isinstance(scheme, Classical):
         roots = {k: stability.exact_bound(scheme.tableau(stability.BITS), k)[0] for k in KINDS}
         exact_bounds = {str(k): root if root < math.inf else None for k, root in roots.items()}
-    return Measurement(
+    measurement = Measurement(
         subject=subject.name,
         order=max(order, 0),
         order_is_resolved=any(o.exactly and o.at_least == order for o in orders.values()),
@@ -168,8 +182,14 @@ def measure_subject(subject: Subject, without: frozenset[str]) -> Measurement:
         },
         exact_bounds=exact_bounds,
         precision=precision_name(subject.roundoff),
-        without=words_for(without),
+        without=words_for(options.without),
         calls=subject.calls + (found["direction"].cases if scheme else 0),
-        claims=Claims(claimable).text(),
-        **holding,
+        claims=claims,
+        species=species_name(options.species) if options.species else None,
+        options=words,
+        notes=passing.notes,
+        positive=bool(passing.properties.get("positive")),
+        conservative=bool(passing.properties.get("conservative")),
+        steady_state=bool(passing.properties.get("steady_state")),
     )
+    return measurement, passing.remedy

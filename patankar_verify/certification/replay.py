@@ -42,6 +42,7 @@ def replay(
         address,
         claims=certificate.claims["text"],
         without=facts["without"],
+        species=facts["species"],
         seed=certificate.seed,
         precision=facts["precision"] if facts["precision_is"] == "stated" else None,
         timeout=timeout or facts["timeout"],

@@ -18,10 +18,11 @@ from patankar_verify.certification.certificate import NOT_RUN, Certificate, Chec
 from patankar_verify.certification.request import Request, load_subject
 from patankar_verify.numerics.errors import UsageError, one_line
 from patankar_verify.numerics.fast.choice import engine_name, long_job
-from patankar_verify.options import PROFILES
+from patankar_verify.options import PROFILES, Options
 from patankar_verify.oracles import ORACLES
-from patankar_verify.problems.validation import features_of
-from patankar_verify.subjects.declarations import LACKS, precision_name, words_for
+from patankar_verify.problems import Problem
+from patankar_verify.problems.validation import features_of, invariants_of
+from patankar_verify.subjects.declarations import LACKS, precision_name, species_name, words_for
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.trials import running
 from patankar_verify.trials.trial import Trial
@@ -37,7 +38,31 @@ def _effort(subject: Subject, claims: Claims) -> float:
     if scheme := subject.scheme:
         return 37 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
     cost = claims.scheme.cost if claims.scheme else (claims.get("order") or 1) ** 2 / 2
-    return subject.description.case_share * min(1, (4 / cost) ** 0.75)
+    # Every system of a subject that needs many species is a large one.
+    cost *= max(1, subject.species[0] / 16) if subject.species else 1
+    return subject.description.case_share * min(1, 4 / cost)
+
+
+def trial_for(
+    subject: Subject,
+    options: Options,
+    claims: Claims,
+    problems: tuple[Problem, ...] = (),
+    *,
+    diagnose: bool,
+) -> Trial:
+    return Trial(
+        stepper=subject,
+        built_in=subject.scheme,
+        claims=claims,
+        without=options.without | subject.description.without,
+        species=options.species,
+        may_overrun=subject.description.may_overrun,
+        seed=options.seed,
+        effort=_effort(subject, claims) * PROFILES[options.profile].effort,
+        problems=problems,
+        diagnose=diagnose,
+    )
 
 
 def _compact(details: Any, *, listed: bool = False) -> Any:
@@ -82,28 +107,28 @@ class Session:
         self._long = request.long_job and request.target.scheme is not None
         self._engine = engine_name(self._long)
         options, problems = request.options, [given.problem for given in request.problems]
+        self._warnings = [text for given in request.problems for text in given.warnings]
         if len({problem.name for problem in problems}) < len(problems):
             raise UsageError("two problems have the same name: give each its own with name=")
+        if request.claims.get("zeros") and "zeros" in options.without:
+            raise UsageError("the claim zeros contradicts --without zeros")
+        for flaw in (flaw for problem in problems for flaw in invariants_of(problem)[1]):
+            if request.claims.get("invariants"):
+                raise UsageError(flaw)
+            self._warnings.append(f"{flaw}, so it is not judged")
         systems = [problem.system for problem in problems]
         self.subject = subject = load_subject(request.target, options, systems)
         without = options.without | subject.description.without
         for problem in problems:
-            if lacking := words_for(without & features_of(problem)):
+            size, lacking = problem.system.size, words_for(without & features_of(problem))
+            if lacking or size not in (options.species or [size]):
                 subject.close()
+                what = LACKS[lacking[0]] if lacking else f"{size} species"
                 raise UsageError(
-                    f"the problem {problem.name!r} has {LACKS[lacking[0]]}, "
+                    f"the problem {problem.name!r} has {what}, "
                     f"which {request.target.name} does not handle"
                 )
-        self.trial = Trial(
-            stepper=subject,
-            built_in=subject.scheme,
-            claims=request.claims,
-            without=without,
-            seed=options.seed,
-            effort=_effort(subject, request.claims) * PROFILES[options.profile].effort,
-            problems=tuple(problems),
-            diagnose=diagnose,
-        )
+        self.trial = trial_for(subject, options, request.claims, tuple(problems), diagnose=diagnose)
 
     def __enter__(self) -> Session:
         return self
@@ -139,22 +164,24 @@ class Session:
             restart=self.subject.close,
             first_call=self.subject.first_call,
         )
-        outcome, failed = result.outcome, result.status == "fail"
+        outcome, tally, failed = result.outcome, result.tally, result.status == "fail"
         self._hangs += bool(failed and outcome.finding and outcome.finding.hung)
         return Check(
             id=id,
             status=result.status,
-            cases=result.tally.cases,
+            cases=tally.cases,
             summary=jsonable(outcome.summary),
             counterexample=counterexample.record(id, result, trial, self.request)
             if failed
             else None,
             claimed=oracle.claimed(trial),
-            set_aside=result.tally.set_aside,
-            worst_margin=result.tally.worst_margin and float(f"{result.tally.worst_margin:.3g}"),
-            weakness=jsonable(outcome.weakness),
+            set_aside=tally.set_aside,
+            worst_margin=tally.worst_margin and float(f"{tally.worst_margin:.3g}"),
+            weakness=jsonable(outcome.weakness or next(iter(tally.refusals.values()), None)),
             expected_failure=self.request.expected_failures.get(id),
             details=_compact(jsonable(outcome.details)),
+            extent=_compact(jsonable(vars(tally.extent))) if tally.extent.most_species else None,
+            refusals=jsonable(tally.refusals),
         )
 
     def check(self, id: str) -> Check:
@@ -190,6 +217,14 @@ class Session:
             )
             for word in words_for(self.trial.without)
         ]
+        if species := self.trial.species:
+            not_exercised.append(
+                f"other sizes than {species_name(species)} species: --species says so"
+            )
+        elif self.trial.may_overrun:
+            not_exercised.append(
+                "more than 8 species: a shared library gets them only with --species"
+            )
         return Certificate(
             subject=request.target.name,
             slug=request.target.slug,
@@ -209,12 +244,14 @@ class Session:
                 "precision": precision_name(subject.roundoff),
                 "precision_is": "stated" if request.options.precision else "detected",
                 "without": words_for(self.trial.without),
+                "species": species and species_name(species),
                 "problems": [problem.name for problem in self.trial.problems],
                 "timeout": request.options.timeout if subject.isolated else None,
                 "domain": vars(self.trial.domain),
                 "work": reference and reference.work,
             },
             not_exercised=not_exercised,
+            warnings=self._warnings,
             environment={**environment(), "engine": self._engine},
             checks=[self._unfinished(id, "inconclusive", NOT_RUN) for id in ORACLES],
             command=request.command(),
@@ -223,11 +260,15 @@ class Session:
 
 
 def run_request(
-    request: Request, saved: Saved = (), starting: Callable[[str], None] = lambda id: None
+    request: Request,
+    saved: Saved = (),
+    starting: Callable[[str], None] = lambda id: None,
+    working: Callable[[int], None] = lambda calls: None,
 ) -> Certificate:
-    """All checks. `starting` hears of each before it runs."""
+    """All checks. `starting` hears of each before it runs, and `working` of the calls so far."""
     with Session(request, saved) as session:
-        checks = []
+        checks, subject = [], session.subject
+        subject.on_call = lambda: working(subject.calls)
         for id in ORACLES:
             starting(id)
             checks.append(session.check(id))

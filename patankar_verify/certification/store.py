@@ -12,6 +12,8 @@ CERTIFICATE = "certificate.json"
 _FAILURES, _HISTORY = "failures.json", "history.json"
 _SAVED_FIELDS = ("system", "t", "u", "dt", "before", "message", "broken")
 _SAVED_PER_CHECK = 10
+_MOST_FLUXES = 20_000
+"""So that the cases of large systems leave the file small enough to be read again."""
 
 
 def _check_case(path: Path, case: Mapping[str, Any] | None) -> None:
@@ -78,7 +80,9 @@ def save(folder: Path, certificate: Certificate) -> None:
         for failure in [*new, *saved_failures(folder, certificate.slug)]:
             same = [other for other in kept if other["check"] == failure["check"]]
             repeated = any({**other, "message": ""} == {**failure, "message": ""} for other in same)
-            kept += [failure] if len(same) < _SAVED_PER_CHECK and not repeated else []
+            fluxes = sum(len(f["system"].get("fluxes", ())) for f in (*kept, failure))
+            room = len(same) < _SAVED_PER_CHECK and (fluxes <= _MOST_FLUXES or not same)
+            kept += [failure] if room and not repeated else []
         data = {"schema_version": SCHEMA_VERSION, "failures": kept}
         write_json(folder / certificate.slug / _FAILURES, data)
     write_json(folder / certificate.slug / CERTIFICATE, certificate.to_json())

@@ -36,9 +36,12 @@ class UserProblem:
                 f"{self.address or 'the problem'} is a {type(found).__name__}, "
                 "not a patankar_verify.problems.Problem or a System"
             )
-        problem = replace(found, name=self.address) if self.address else found
-        validate(problem)
-        return problem
+        return replace(found, name=self.address) if self.address else found
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Raises UsageError if the problem is not valid."""
+        return validate(self.problem)
 
 
 def resolve_problem(given: object) -> UserProblem:

@@ -27,9 +27,10 @@ def _run_all(
     with Progress(len(requests) * len(ORACLES)) as progress:
 
         def run_here(request: Request, saved: Any) -> Certificate:
-            return run_request(
-                request, saved, lambda id: progress.advance(f"{request.target.name}: {id}")
-            )
+            def starting(id: str) -> None:
+                progress.advance(f"{request.target.name}: {id}")
+
+            return run_request(request, saved, starting, progress.count_calls)
 
         work = [(request, folder.saved[request.target.slug]) for request in requests]
         results = tasks.run_tasks(run_here if here else run_request, work, jobs, scheduler)

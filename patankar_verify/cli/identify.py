@@ -14,7 +14,8 @@ def run(options: Namespace) -> int:
     given = read_options(given_in(options))
     with load_subject(resolve(options.subject), given) as subject:
         try:
-            identity = identify(subject, given.without | subject.description.without)
+            without = given.without | subject.description.without
+            identity = identify(subject, without, given.species or range(1, 9))
         except SubjectLostError as lost:
             print(visible(f"{subject.name} cannot be identified: it {lost}"))
             return 1

@@ -32,7 +32,8 @@ def _lines(m: Measurement) -> Iterator[str]:
     yield f"{visible(m.subject)} ({m.precision}, {m.calls:,} calls)"
     lowest = [name for name, order in m.orders_by_system.items() if order == m.order]
     where = f"on: {', '.join(lowest)}" if len(lowest) <= len(m.orders_by_system) / 2 else ""
-    yield row("classical order", m.order if m.order_is_resolved else f"{m.order} or more", where)
+    order = (m.order or "no convergence") if m.order_is_resolved else f"{m.order} or more"
+    yield row("classical order", f"{order} ", where)
     for title, name in (
         ("first-step exponent, ε → 0", "first_step_order"),
         ("final-time order, ε → 0", "vanishing_order"),
@@ -53,10 +54,9 @@ def _lines(m: Measurement) -> Iterator[str]:
         logit = pair[0]["logit_theta"] or 0.0
         first, second = (f"{point['bound']:.3g}" if point["bound"] else "-" for point in pair)
         yield row(_share(pair[0]["theta"], 1 / (1 + math.exp(logit))), first, second)
-    without = f"--without {','.join(m.without)} " if m.without else ""
-    yield (
-        f"\n{without}--claims {shlex.quote(m.claims)}" if m.claims else "\nIt would pass no claim."
-    )
+    yield ""
+    yield from (f"note: {visible(note)}" for note in m.notes)
+    yield shlex.join(m.options) or "It would pass no claim."
 
 
 def run(options: Namespace) -> int:

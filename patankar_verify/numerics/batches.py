@@ -18,7 +18,7 @@ ZERO = 1e-300
 # and masses and Δt below SAFE_HIGH, that changes no component by more than 1e-43 of itself.
 SAFE_LOW = 1e-110
 SAFE_HIGH = 1e30
-_CACHE_SIZED = 100_000
+_CACHE_SIZED, _LARGEST_TABLE = 100_000, 4_000_000
 
 
 def without_zeros(u: Floats) -> Floats:
@@ -51,7 +51,8 @@ def fits_float64(program: Program, cases: Cases) -> bool:
 
 def _chunks(program: Program, cases: Cases, chosen: Mask) -> list[np.ndarray]:
     width = max(map(len, engine.groups(program)))
-    length = max(64, _CACHE_SIZED // (width * (cases.system.size + 1) ** 2))
+    entries = width * (cases.system.size + 1) ** 2
+    length = max(1, min(64, _LARGEST_TABLE // entries), _CACHE_SIZED // entries)
     indices = np.flatnonzero(chosen)
     return [indices[start : start + length] for start in range(0, len(indices), length)]
 

@@ -1,6 +1,27 @@
 """The stage solve: Grassmann–Taksar–Heyman elimination, which never subtracts."""
 
-from patankar_verify.numerics.arithmetic import Array
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Array, Floats
+
+_LARGE = 24
+
+
+def _solve_large(table: Floats) -> Floats:
+    """The same in Crout's order, so that BLAS adds up the products, none of which is negative."""
+    n = len(table) - 1
+    a = np.moveaxis(table.reshape(n + 1, n + 1, -1), -1, 0).copy()
+    pivots = []
+    for k in range(n):
+        column, row = a[:, k + 1 :, k : k + 1], a[:, k : k + 1, k + 1 :]
+        column += a[:, k + 1 :, :k] @ a[:, :k, k : k + 1]
+        row += a[:, k : k + 1, :k] @ a[:, :k, k + 1 :]
+        pivots.append(column.sum(axis=1, keepdims=True))
+        column /= pivots[k]
+    solution = np.ones((len(a), n + 1, 1))
+    for k in reversed(range(n)):
+        solution[:, k : k + 1] = a[:, k : k + 1, k + 1 :] @ solution[:, k + 1 :] / pivots[k]
+    return solution[:, :n, 0].T.reshape(n, *table.shape[2:])
 
 
 def solve_stage(table: Array) -> Array:
@@ -12,6 +33,8 @@ def solve_stage(table: Array) -> Array:
     large the entries are.
     """
     n = table.shape[0] - 1
+    if n > _LARGE and isinstance(table, np.ndarray) and table.dtype == np.float64:
+        return _solve_large(table)
     pivots = []
     for k in range(n):
         column = table[k + 1 :, k]

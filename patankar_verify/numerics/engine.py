@@ -24,6 +24,19 @@ class Trace:
     """The largest diagonal entry of any stage matrix, if it was asked for."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Floor:
+    """How an implementation avoids dividing by zero."""
+
+    denominator: Callable[[Array], Array] = lambda sigma: sigma
+    """What takes the place of a stage's weight denominators."""
+    in_powers: Callable[[Array], Array] = lambda state: state
+    """And of the states in a power such as `u·(y/u)^e`."""
+
+
+NO_FLOOR = Floor()
+
+
 def _independent(first: Operation, second: Operation, first_value: int) -> bool:
     """Whether two neighbours can be computed as one wider batch, as a sweep of mPDeC can."""
     if isinstance(first, Rates) and isinstance(second, Rates):
@@ -113,20 +126,25 @@ def _stage(op: Stage, table: Array, base: Array, sigma: Array, dt: Array) -> Arr
     return solve_stage(table)
 
 
-def _correction(arithmetic: Arithmetic, system: System, y: Array, flows: Array, dt: Array) -> Array:
+def _correction(
+    arithmetic: Arithmetic, system: System, y: Array, flows: Array, dt: Array, floor: Floor
+) -> Array:
     n = system.size
     table = arithmetic.zeros((n + 1, n + 1, y.shape[-1]))
     table[system.flux_edges] = flows
-    decay = table[:, :n].sum(axis=0) / y * dt
+    decay = table[:, :n].sum(axis=0) / floor.denominator(y) * dt
     return (y + table[:n].sum(axis=1) * dt * decay) / (decay * decay + 1)
 
 
-def _mix(op: Mix, coefficients: Any, values: list[Array]) -> Array:
+def _mix(op: Mix, coefficients: Any, values: list[Array], floor: Floor) -> Array:
     total = None
     for monomial, (factor, exponent) in zip(op.monomials, coefficients, strict=True):
-        term = values[monomial.value] * factor
-        if monomial.numerator != monomial.denominator:
-            term = term * (values[monomial.numerator] / values[monomial.denominator]) ** exponent
+        if monomial.numerator == monomial.denominator:
+            term = values[monomial.value] * factor
+        else:
+            places = monomial.value, monomial.numerator, monomial.denominator
+            value, above, below = (floor.in_powers(values[place]) for place in places)
+            term = value * factor * (above / below) ** exponent
         total = term if total is None else total + term
     return total
 
@@ -141,6 +159,7 @@ def run(
     *,
     with_kappa: bool = False,
     disturb: Callable[[Array], Array] | None = None,
+    floor: Floor = NO_FLOOR,
 ) -> Trace:
     """One step from u of shape (size, cases). `disturb` may change each stage as it appears."""
     n, cases = u.shape
@@ -155,14 +174,16 @@ def run(
             all_flows.append(flows)
             continue
         if isinstance(op, Mix):
-            new = _mix(op, coefficients, values)[:, None]
+            new = _mix(op, coefficients, values, floor)[:, None]
         elif isinstance(op, Correction):
-            new = _correction(arithmetic, system, values[op.state], values[op.rates], dt)[:, None]
+            new = _correction(arithmetic, system, values[op.state], values[op.rates], dt, floor)[
+                :, None
+            ]
         else:
             flows = arithmetic.stack([values[k] for k in op.rates])
             table = _transfers(arithmetic, system, flows, coefficients, program.exchanges_rest)
             base = arithmetic.stack([values[member.base] for member in group])
-            sigma = arithmetic.stack([values[member.sigma] for member in group])
+            sigma = floor.denominator(arithmetic.stack([values[member.sigma] for member in group]))
             if op.weighting == "explicit":
                 sigma = sigma / values[op.lagged][:, None]
             if with_kappa:

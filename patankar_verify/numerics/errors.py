@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and values in its messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -37,3 +37,9 @@ def one_line(error: BaseException, limit: int = 300) -> str:
 def visible(text: object) -> str:
     """One line, with control characters written out, so that none reaches a terminal or XML."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def shown(values: Iterable[float], digits: int = 6) -> str:
+    """A state in a message. Of a long one, only the ends."""
+    texts = [f"{x:.{digits}g}" for x in values]
+    return f"[{', '.join([*texts[:3], '…', *texts[-2:]] if len(texts) > 10 else texts)}]"

@@ -24,7 +24,8 @@ class _FluxSeries:
         number = arithmetic.number
         self.dot = arithmetic.context.fdot
         self.rate, self.saturation = number(flux.rate), number(flux.saturation)
-        self.growth, self.damping, self.t = number(flux.growth), number(flux.damping), t
+        self.growth, self.damping = number(flux.growth), number(flux.damping)
+        self.t = t - flux.origin
         self.start, self.ramped = number(flux.start), flux.timed
         self.factors = [state[i] for i in flux.reactants]
         self.products: list[list[Any]] = [[] for _ in self.factors[1:]]
@@ -53,7 +54,10 @@ class _FluxSeries:
 
 
 def taylor_coefficients(system: Network, t: float, u: Floats, degree: int, bits: int) -> Array:
-    """`c[k]` with `u(t + h) = Σ c[k]·h^k`, for t ≥ 0, of shape (degree + 1, size) in mpmath."""
+    """`c[k]` with `u(t + h) = Σ c[k]·h^k`, of shape (degree + 1, size) in mpmath.
+
+    t must not lie before the origin of a ramp.
+    """
     arithmetic = precise(bits)
     state = [[component] for component in arithmetic.array(u)]
     series = [_FluxSeries(arithmetic, f, arithmetic.number(t), state) for f in system.fluxes]

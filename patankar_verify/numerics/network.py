@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import starmap
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -18,7 +19,9 @@ from patankar_verify.numerics.system import System
 class Flux:
     """`rate · Π u[reactants] / (1 + saturation·u[donor]) · ramp(t)`.
 
-    The ramp is `(start + growth·|t|) / (1 + damping·|t|)`, so with `start=0` the flux switches on.
+    The ramp is `(start + growth·age) / (1 + damping·age)` with `age = |t − origin|`. So with
+    `start=0` the flux switches on.
+
     A source has no donor and a sink no receiver. The donor is the first of the reactants.
     """
 
@@ -30,6 +33,11 @@ class Flux:
     growth: float = 0.0
     damping: float = 0.0
     start: float = 1.0
+    origin: float = 0.0
+
+    @property
+    def term(self) -> str:
+        return "source" if self.donor is None else "sink" if self.receiver is None else "production"
 
     @property
     def timed(self) -> bool:
@@ -37,7 +45,7 @@ class Flux:
 
     @property
     def parameters(self) -> tuple[float, ...]:
-        return self.rate, self.saturation, self.growth, self.damping, self.start
+        return self.rate, self.saturation, self.growth, self.damping, self.start, self.origin
 
     @property
     def nonlinear(self) -> bool:
@@ -49,8 +57,9 @@ class Flux:
         if self.saturation:
             text += f" / (u[{self.donor}] * {float(self.saturation)!r} + 1)"
         if self.timed:
+            age = f"abs(t - {float(self.origin)!r})" if self.origin else "abs(t)"
             rise, fall = (
-                f"(abs(t) * {float(slope)!r} + {level:.17g})" if slope else f"{level:.17g}"
+                f"({age} * {float(slope)!r} + {level:.17g})" if slope else f"{level:.17g}"
                 for slope, level in ((self.growth, self.start), (self.damping, 1))
             )
             text += f" * ({rise} / {fall})"
@@ -69,7 +78,7 @@ class Table(NamedTuple):
     donors: Indices
     reactants: Indices
     parameters: Array
-    """Rows: rate, saturation, growth, damping, start."""
+    """Rows: rate, saturation, growth, damping, start, origin."""
     saturating: bool
     timed: bool
 
@@ -91,7 +100,9 @@ class Network(System):
         return hash((self.size, self.fluxes))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Network, (self.size, self.fluxes)
+        # Plain tuples pickle many times faster than dataclasses.
+        rows = [(f.donor, f.receiver, f.rate, f.reactants, *f.parameters[1:]) for f in self.fluxes]
+        return _from_rows, (self.size, rows)
 
     def __repr__(self) -> str:
         def total(receiver: int | None, donor: int | None) -> str:
@@ -101,12 +112,21 @@ class Network(System):
         def row(entries: Iterable[str]) -> str:
             return f"[{', '.join(entries)}]"
 
-        species = range(self.size)
-        terms = {"production": row(row(total(i, j) for j in species) for i in species)}
-        if self._has_source:
-            terms["source"] = row(total(i, None) for i in species)
-        if self._has_sink:
-            terms["sink"] = row(total(None, j) for j in species)
+        def scattered(name: str) -> str:
+            n, places = self.size, self._parts[name][2].tolist()
+            values = row(f.formula() for f in self.fluxes if f.term == name)
+            length, shape = (n * n, f".reshape({n}, {n})") if name == "production" else (n, "")
+            arguments = f"{places}, {values}" if places else "[0], [0]"
+            return f"__import__('numpy').bincount({arguments}, {length}){shape}"
+
+        species, short = range(self.size), self.size <= _WRITTEN_OUT
+        written: dict[str, Callable[[], str]] = {
+            "production": lambda: row(row(total(i, j) for j in species) for i in species),
+            "source": lambda: row(total(i, None) for i in species),
+            "sink": lambda: row(total(None, j) for j in species),
+        }
+        used = {"production", *(f.term for f in self.fluxes)}
+        terms = {k: full() if short else scattered(k) for k, full in written.items() if k in used}
         functions = ", ".join(f"{name}=lambda t, u: {body}" for name, body in terms.items())
         return f"System(size={self.size}, {functions})"
 
@@ -153,14 +173,14 @@ class Network(System):
 
         def scaled(f: Flux) -> Flux:
             rate = f.rate * mass ** (1 - len(f.reactants)) / time
-            ramp = f.growth / time, f.damping / time, f.start
+            ramp = f.growth / time, f.damping / time, f.start, f.origin * time
             return Flux(f.donor, f.receiver, rate, f.reactants, f.saturation / mass, *ramp)
 
         return Network(self.size, map(scaled, self.fluxes))
 
     def resized(self, size: int) -> Network:
         """With inert species added."""
-        return type(self)(size, self.fluxes)
+        return Network(size, self.fluxes)
 
     def relabelled(self, labels: Sequence[int | None], size: int) -> Network:
         """Species i becomes `labels[i]`. With None it goes, and so does each flux that names it."""
@@ -182,7 +202,7 @@ class Network(System):
             np.array([n if f.receiver is None else f.receiver for f in fluxes], dtype=np.intp),
             np.array([n if f.donor is None else f.donor for f in fluxes], dtype=np.intp),
             np.array(padded, dtype=np.intp).reshape(-1, depth).T.copy(),
-            np.array(parameters, dtype=object).reshape(-1, 5).T.copy(),
+            np.array(parameters, dtype=object).reshape(-1, 6).T.copy(),
             any(f.saturation for f in fluxes),
             any(f.timed for f in fluxes),
         )
@@ -232,8 +252,7 @@ class Network(System):
         """For each term: its fluxes, their parameters, and their places in the flat result."""
         kinds: dict[str, list[Flux]] = {"production": [], "source": [], "sink": []}
         for f in self.fluxes:
-            kind = "source" if f.donor is None else "sink" if f.receiver is None else "production"
-            kinds[kind].append(f)
+            kinds[f.term].append(f)
         parts = {}
         for kind, fluxes in kinds.items():
             table = self._tabulated(fluxes)
@@ -265,6 +284,12 @@ class Network(System):
 
 
 _ONE = np.ones(1)
+_WRITTEN_OUT = 8
+"""Up to this size, a system's `repr` shows its matrix in full."""
+
+
+def _from_rows(size: int, rows: list[tuple[Any, ...]]) -> Network:
+    return Network(size, starmap(Flux, rows))
 
 
 def _values(table: Table, parameters: Array, t: Array, extended: Array) -> Array:
@@ -274,7 +299,7 @@ def _values(table: Table, parameters: Array, t: Array, extended: Array) -> Array
     if table.saturating:
         values = values / (extended[table.donors] * parameters[1] + 1)
     if table.timed:
-        age = abs(t)
+        age = abs(t - parameters[5])
         values = values * ((parameters[2] * age + parameters[4]) / (parameters[3] * age + 1))
     return values
 

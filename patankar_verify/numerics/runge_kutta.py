@@ -73,7 +73,7 @@ def _solve_stages(
         matrices = _newton_matrices(
             system, rounded(a), *(rounded(x[..., open_]) for x in (at, stages, step))
         )
-        lost = ~(np.abs(np.linalg.det(matrices)) > 0)
+        lost = ~np.isfinite(np.linalg.slogdet(matrices)[1])
         matrices[lost] = np.eye(matrices.shape[1])
         size = abs(residual).max(axis=(0, 1))
         right = rounded(residual / size).reshape(-1, len(active)).T[:, :, None]

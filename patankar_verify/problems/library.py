@@ -64,7 +64,7 @@ def _npzd_production(t: float, u: Any) -> Any:
     ]
 
 
-_ROBERTSON = [flux(0, 1, 0.04), flux(1, 0, 1e4, 2), flux(1, 2, 3e7, 1)]
+ROBERTSON = Network(3, [flux(0, 1, 0.04), flux(1, 0, 1e4, 2), flux(1, 2, 3e7, 1)])
 _BRUSSELATOR = [
     flux(0, 4, 1.0),
     flux(1, 2, 1.0, 4),
@@ -73,7 +73,7 @@ _BRUSSELATOR = [
     flux(4, 3, 1.0),
 ]
 _ALL = [
-    _closed("robertson", Network(3, _ROBERTSON), [1, 0, 0], 1e11, _TEST_SET),
+    _closed("robertson", ROBERTSON, [1, 0, 0], 1e11, _TEST_SET),
     _hires(),
     Problem(
         Network(1, [flux(None, 0, 1.0), flux(0, None, 1e4, 0)]),

@@ -15,7 +15,7 @@ from patankar_verify.numerics.system import System
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A system, its state at t = 0, and the time up to which it is solved.
+    """A system, its state at the start, and the time up to which it is solved.
 
     Parameters
     ----------
@@ -25,12 +25,14 @@ class Problem:
         The state: non-negative, and not all zero.
     final_time
         Where the run ends.
+    start_time
+        Where it begins.
     name, citation
         For reports.
     rhs
         The right-hand side `rhs(t, u)` as you know it, to which the system's terms must add up.
     invariants
-        Vectors w for which `w · u` is constant.
+        Vectors w for which `w · u` is constant. The check `invariants` judges them.
 
     Raises
     ------
@@ -48,6 +50,7 @@ class Problem:
     initial: Sequence[float]
     final_time: float
     _: KW_ONLY
+    start_time: float = 0.0
     name: str = "problem"
     rhs: Callable[[float, Floats], Any] | None = None
     invariants: Sequence[Sequence[float]] = ()
@@ -57,31 +60,35 @@ class Problem:
         if not isinstance(self.system, System):
             raise UsageError(f"a problem needs a patankar_verify.System, not {self.system!r}")
         try:
-            initial, end = np.asarray(self.initial, dtype=np.float64), float(self.final_time)
+            initial = np.asarray(self.initial, dtype=np.float64)
+            start, end = float(self.start_time), float(self.final_time)
         except (TypeError, ValueError) as error:
-            raise UsageError(f"initial and final_time must be numbers: {error}") from None
+            raise UsageError(
+                f"initial, start_time and final_time must be numbers: {error}"
+            ) from None
         if initial.shape != (self.system.size,):
             raise UsageError(
                 f"initial has shape {initial.shape}, and the system has {self.system.size} species"
             )
         if not (np.isfinite(initial).all() and initial.min() >= 0 and initial.max() > 0):
             raise UsageError("initial must be finite and non-negative, and not all zero")
-        if not 0 < end < np.inf:
-            raise UsageError(f"final_time must be positive and finite, not {self.final_time!r}")
+        if not np.isfinite(start):
+            raise UsageError(f"start_time must be finite, not {self.start_time!r}")
+        if not start < end < np.inf:
+            later = f"after start_time = {start:g}" if start else "positive"
+            raise UsageError(f"final_time must be {later} and finite, not {self.final_time!r}")
 
     def reference(self, times: ArrayLike) -> Floats:
         """The solution at these increasing times, one state per row, good to about seven digits.
 
         Raises UsageError for a time before the start, and ArithmeticError if LSODA fails.
         """
-        wanted = checked_times(times)
-        if wanted[0] < 0:
-            raise UsageError("a problem starts at t = 0, so times must not be negative")
+        wanted = checked_times(self, times)
         start = np.asarray(self.initial, dtype=np.float64)
-        return reference_solution(self.system, start, np.append(0.0, wanted))[1:]
+        return reference_solution(self.system, start, np.append(self.start_time, wanted))[1:]
 
 
-def checked_times(times: ArrayLike) -> Floats:
+def checked_times(problem: Problem, times: ArrayLike) -> Floats:
     try:
         values = np.asarray(times, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -90,4 +97,13 @@ def checked_times(times: ArrayLike) -> Floats:
         raise UsageError("times must be a sequence of finite numbers")
     if (np.diff(values) <= 0).any():
         raise UsageError("times must increase")
+    if values[0] < (start := problem.start_time):
+        bound = "be earlier" if start else "be negative"
+        raise UsageError(f"the problem starts at t = {start:g}, so times must not {bound}")
     return values
+
+
+def times_at(problem: Problem, shares: ArrayLike) -> Floats:
+    """The times after these shares of the problem's span."""
+    start = float(problem.start_time)
+    return start + (float(problem.final_time) - start) * np.asarray(shares, dtype=np.float64)

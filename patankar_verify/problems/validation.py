@@ -1,16 +1,20 @@
 """Checking that a user's problem is a production–destruction system."""
 
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
-from patankar_verify.numerics.errors import UsageError, one_line
-from patankar_verify.problems.problem import Problem
+from patankar_verify.numerics.errors import UsageError, one_line, shown
+from patankar_verify.problems.problem import Problem, times_at
 
 _SAMPLES = 60
 
 
 def _shown(t: float, u: Floats) -> str:
-    return f"at t = {t:.6g}, u = [{', '.join(f'{x:.6g}' for x in u)}]"
+    return f"at t = {t:.6g}, u = {shown(u)}"
 
 
 def _terms(problem: Problem, t: float, u: Floats) -> dict[str, Floats]:
@@ -29,19 +33,36 @@ def _terms(problem: Problem, t: float, u: Floats) -> dict[str, Floats]:
     return terms
 
 
-def _check_donors(problem: Problem, t: float, u: Floats, terms: dict[str, Floats]) -> None:
-    for j in range(len(u)):
+def _fluxes(terms: dict[str, Floats]) -> Floats:
+    """By receiver and donor, with the sinks as a last row."""
+    return np.vstack([terms["production"], terms["sink"]])
+
+
+def _check_donors(problem: Problem, t: float, u: Floats, usual: Floats) -> str | None:
+    """A warning if some flux does not vanish with its donor."""
+    n = len(u)
+    with_donor, with_receiver = np.zeros((2, n + 1, n), dtype=bool)
+    for j in range(n):
         emptied = u.copy()
         emptied[j] *= 1e-100
-        left = _terms(problem, t, emptied)
-        losses = np.append(left["production"][:, j], left["sink"][j])
-        usual = np.append(terms["production"][:, j], terms["sink"][j])
-        if (bad := np.flatnonzero(losses > 1e-10 * usual.max())).size:
-            term = f"sink[{j}]" if bad[0] == len(u) else f"production[{bad[0]}, {j}]"
-            raise UsageError(
-                f"{term} takes from species {j} and does not vanish with u[{j}] "
-                f"{_shown(t, emptied)}; production[i, j] is the flux from j into i"
-            )
+        left = _fluxes(_terms(problem, t, emptied))
+        with_donor[:, j] = left[:, j] <= 1e-10 * usual[:, j].max()
+        with_receiver[j] = left[j] <= 1e-10 * usual[j].max()
+    if not (bad := np.argwhere(~with_donor.T)).size:
+        return None
+    j, i = bad[0]
+    term = f"sink[{j}]" if i == n else f"production[{i}, {j}]"
+    text = f"{term} takes from species {j} and does not vanish with u[{j}]"
+    if i < n and with_receiver[:n].all():
+        raise UsageError(
+            f"{text}, but every flux vanishes with its receiver, so the matrix seems to be "
+            "transposed: production[i, j] is the flux from j into i"
+        )
+    others = f", and nor do {len(bad) - 1} other terms with theirs" * (len(bad) > 1)
+    return (
+        f"{text}{others}. A Patankar scheme stays positive all the same, but the true solution "
+        "need not, and the scheme is not accurate where such a species runs out"
+    )
 
 
 def _check_rhs(problem: Problem, t: float, u: Floats, terms: dict[str, Floats]) -> None:
@@ -59,27 +80,83 @@ def _check_rhs(problem: Problem, t: float, u: Floats, terms: dict[str, Floats]) 
         )
 
 
-def validate(problem: Problem) -> None:
-    """Raise a UsageError that names the first term that breaks the rules."""
+def _samples(problem: Problem) -> Iterator[tuple[float, Floats]]:
     random, initial = np.random.default_rng(0), np.asarray(problem.initial, dtype=np.float64)
+    for _ in range(_SAMPLES):
+        shares = 10 ** random.uniform(-3, 0, len(initial))
+        yield float(times_at(problem, random.random())), initial.sum() * shares / shares.sum()
+
+
+def validate(problem: Problem) -> list[str]:
+    """The warnings. Raises a UsageError that names the first term that breaks the rules."""
+    warning = None
     try:
-        for _ in range(_SAMPLES):
-            shares = 10 ** random.uniform(-3, 0, len(initial))
-            t, u = random.uniform(0, problem.final_time), initial.sum() * shares / shares.sum()
+        for k, (t, u) in enumerate(_samples(problem)):
             terms = _terms(problem, t, u)
-            _check_donors(problem, t, u, terms)
+            # This takes a call per species, so a large system gets fewer samples.
+            if k * len(u) <= 10 * _SAMPLES:
+                warning = warning or _check_donors(problem, t, u, _fluxes(terms))
             if problem.rhs is not None:
                 _check_rhs(problem, t, u, terms)
     except UsageError as error:
         raise UsageError(f"the problem {problem.name!r} is not valid: {error}") from None
     except Exception as error:
         raise UsageError(f"the problem {problem.name!r} raised {one_line(error)}") from None
+    return [f"in the problem {problem.name!r}, {warning}"] if warning else []
+
+
+class Invariant(NamedTuple):
+    weights: Floats
+    of_a_pool: bool
+    """Whether each flux joins species of equal weight, so that whatever moves mass keeps it."""
+
+
+def _invariant(problem: Problem, given: object) -> Invariant:
+    try:
+        w = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        w = np.array(np.nan)
+    if w.shape != (problem.system.size,) or not (np.isfinite(w).all() and w.any()):
+        raise UsageError(f"must be {problem.system.size} finite numbers that are not all zero")
+    of_a_pool = True
+    for t, u in _samples(problem):
+        terms = _terms(problem, t, u)
+        moved = (w[:, None] - w) * terms["production"]
+        changes = np.concatenate([moved.ravel(), w * terms["source"], -w * terms["sink"]])
+        if abs(changes.sum()) > 64 * ROUNDOFF * np.abs(changes).sum():
+            raise UsageError(
+                f"is not kept by its own system: w·u' = {changes.sum():.3g} {_shown(t, u)}"
+            )
+        of_a_pool &= not changes.any()
+    return Invariant(w, of_a_pool)
+
+
+@lru_cache(maxsize=16)
+def invariants_of(problem: Problem) -> tuple[list[Invariant], list[str]]:
+    """The problem's invariants that are true ones, and what is wrong with each of the others."""
+    found, flaws = [], []
+    for k, given in enumerate(problem.invariants if problem.invariants is not None else ()):
+        try:
+            found.append(_invariant(problem, given))
+        except UsageError as error:
+            flaws.append(f"invariants[{k}] of the problem {problem.name!r} {error}")
+    return found, flaws
 
 
 def features_of(problem: Problem) -> set[str]:
-    """Which of `sources` (standing for sinks too) and `time` a subject must handle."""
-    u = np.full(problem.system.size, np.mean(problem.initial))
-    times = problem.final_time * np.random.default_rng(0).random(_SAMPLES)
-    terms = [np.concatenate([x.ravel() for x in _terms(problem, t, u).values()]) for t in times]
-    present = {"sources": not problem.system.conservative, "time": np.ptp(terms, axis=0).any()}
+    """Which of `sources` (standing for sinks too), `time` and `nonlinear` a subject must handle."""
+    samples = list(_samples(problem))
+    start, u = samples[0]
+    first, terms = _fluxes(_terms(problem, start, u)), _terms(problem, start, u)
+
+    def differs(t: float, y: Floats, *, rtol: float) -> bool:
+        other = _terms(problem, t, y)
+        same = np.allclose(_fluxes(other) / (y / u), first, rtol=rtol, atol=0)
+        return not (same and np.allclose(other["source"], terms["source"], rtol=rtol, atol=0))
+
+    present = {
+        "sources": not problem.system.conservative,
+        "time": any(differs(t, u, rtol=0) for t, _ in samples),
+        "nonlinear": any(differs(start, y, rtol=1e-9) for _, y in samples[:8]),
+    }
     return {name for name, there in present.items() if there}

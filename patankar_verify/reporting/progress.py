@@ -6,13 +6,14 @@ from typing import Any
 
 from patankar_verify.reporting.text import visible
 
-_QUIET_SECONDS = 10
+_QUIET_SECONDS, _BAR_SECONDS = 10, 0.25
 
 
 class Progress:
     def __init__(self, total: int) -> None:
         self._total, self._done, self._last_line = total, 0, time.monotonic()
         self._bar: Any = None
+        self._what = ""
 
     def __enter__(self) -> "Progress":
         if sys.stderr.isatty():
@@ -38,14 +39,20 @@ class Progress:
         if self._bar:
             self._bar.stop()
 
+    def count_calls(self, calls: int) -> None:
+        """So that a check which takes minutes on a slow subject still shows signs of life."""
+        if time.monotonic() - self._last_line > (_BAR_SECONDS if self._bar else _QUIET_SECONDS):
+            self._show(f"{self._what} ({calls:,} calls so far)")
+
     def advance(self, what: str, steps: int = 1, notable: bool = False) -> None:
         """A log gets a line for what is notable, and else one every few seconds."""
-        self._done += steps
+        self._done, self._what = self._done + steps, what
+        if self._bar or notable or time.monotonic() - self._last_line > _QUIET_SECONDS:
+            self._show(what)
+
+    def _show(self, what: str) -> None:
+        self._last_line, text = time.monotonic(), visible(what)
         if self._bar:
-            self._bar.update(
-                self._task, completed=self._done, description=visible(what), refresh=True
-            )
-        elif notable or time.monotonic() - self._last_line > _QUIET_SECONDS:
-            percent = 100 * self._done // self._total
-            print(f"[{percent:3}%] {visible(what)}", file=sys.stderr, flush=True)
-            self._last_line = time.monotonic()
+            self._bar.update(self._task, completed=self._done, description=text, refresh=True)
+        else:
+            print(f"[{100 * self._done // self._total:3}%] {text}", file=sys.stderr, flush=True)

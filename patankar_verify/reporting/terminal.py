@@ -46,6 +46,8 @@ def table(certificate: Certificate) -> list[str]:
         f"  run:      {c.cases:,} cases, {visible(c.implementation['precision'])}, "
         f"{visible(c.profile)} profile, seed {c.seed}",
     ]
+    for warning in c.warnings:
+        lines += _wrapped("  warning:  ", warning)
     for weakness in c.weaknesses:
         lines += _wrapped("  weakness: ", weakness)
     for gap in c.not_exercised:
@@ -57,12 +59,19 @@ def table(certificate: Certificate) -> list[str]:
     return lines
 
 
+def _heading(id: str, ids: Sequence[str]) -> str:
+    """Four letters. Where two checks begin alike, the later one ends in its own last letter."""
+    return (
+        id[:4] if [other[:4] for other in ids].index(id[:4]) == ids.index(id) else id[:3] + id[-1]
+    )
+
+
 def _matrix(certificates: Sequence[Certificate]) -> list[str]:
     width = min(max(len(visible(c.subject)) for c in certificates), 48)
     ids = list(text.TITLES)
-    lines = [f"{'':<{width}}  {'verdict':<10} {' '.join(id[:4] for id in ids)}"]
+    lines = [f"{'':<{width}}  {'verdict':<10} {' '.join(_heading(id, ids) for id in ids)}"]
     for c in certificates:
-        marks = {check.id: text.STATUS_MARKS[check.status] for check in c.checks}
+        marks = {check.id: text.mark(check) for check in c.checks}
         row = " ".join(f" {marks.get(id, ' ')}  " for id in ids)
         lines.append(f"{visible(c.subject):<{width}}  {c.verdict:<10} {row}".rstrip())
     return [*lines, text.LEGEND]
@@ -73,7 +82,14 @@ def summary(certificates: Sequence[Certificate], folder: Path, explain: bool = T
     many, lines = len(certificates) > 3, []
     for certificate in certificates:
         lines += [] if many else [*table(certificate), ""]
+        refusals: set[str] = set()
         for check in certificate.checks if explain else ():
+            example = check.counterexample
+            if example and example["broken"] and not check.expected_failure:
+                # One exception fails many checks, and needs telling once.
+                if example["message"] in refusals:
+                    continue
+                refusals.add(example["message"])
             if check.counterexample or check.expected_failure or check.status == "error":
                 lines += [f"{visible(certificate.subject)}"] * many
                 lines += [*explanation(check, folder / certificate.slug), ""]

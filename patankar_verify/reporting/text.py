@@ -11,8 +11,8 @@ from patankar_verify.oracles import CLAIMS, ORACLES
 
 EVIDENCE = "A pass is evidence from sampling, not a proof."
 FIGURES = (
-    "The bound is the step Δt·(a+b) below which two species do not overshoot. "
-    "A figure in brackets is measured and not certified."
+    "On two species, a scheme neither overshoots nor moves the wrong way up to the step Δt·(a+b) "
+    "that is given, so larger is better. A figure in brackets is measured and not certified."
 )
 STATUS_WORDS = {
     "pass": "pass",
@@ -21,8 +21,19 @@ STATUS_WORDS = {
     "inconclusive": "inconclusive",
     "error": "error",
 }
-STATUS_MARKS = {"pass": "✓", "fail": "✗", "not_claimed": "–", "inconclusive": "?", "error": "!"}
-LEGEND = "✓ pass, ✗ fail, – measured and not claimed, ? inconclusive or not run, ! error"
+STANDINGS = {
+    "pass": ("✓", "claimed and passed"),
+    "fail": ("✗", "failed"),
+    "holds": ("+", "holds, not claimed"),
+    "weak": ("−", "weakness, not claimed"),
+    "measured": ("≈", "only measured"),
+    "untried": ("·", "not tried"),
+    "inconclusive": ("?", "inconclusive or not run"),
+    "error": ("!", "error"),
+}
+"""The mark and the words for each thing that a check can have come to."""
+LEGEND = "; ".join(f"{mark} {words}" for mark, words in STANDINGS.values())
+_LONGEST_CASE = 600
 TITLES = {id: oracle.title for id, oracle in ORACLES.items()}
 
 
@@ -44,8 +55,25 @@ def number(value: Any, digits: int = 4) -> str:
     )
 
 
+def standing(check: Check) -> str:
+    """The status, and for a check that is not claimed what it found."""
+    if check.status != "not_claimed":
+        return check.status
+    if check.weakness:
+        return "weak"
+    if not check.cases:
+        return "untried"
+    return "measured" if check.id in ORACLES and ORACLES[check.id].measures else "holds"
+
+
+def mark(check: Check) -> str:
+    return STANDINGS[standing(check)][0]
+
+
 def status_text(check: Check) -> str:
     word = STATUS_WORDS[check.status]
+    if check.status == "not_claimed":
+        word = STANDINGS[standing(check)][1]
     if check.expected_failure:
         return f"{word} (expected)" if check.status == "fail" else f"{word} (expected to fail)"
     return word
@@ -71,10 +99,14 @@ def claim_words(certificate: Certificate) -> dict[str, str]:
 
 def case_lines(counterexample: dict[str, Any]) -> list[str]:
     u = ", ".join(repr(float(x)) for x in counterexample["u"])
-    return [
-        f"system = {counterexample['system_text']}",
-        f"t, u, dt = {counterexample['t']!r}, [{u}], {counterexample['dt']!r}",
-    ]
+    system, u = (
+        x
+        if len(x) <= _LONGEST_CASE
+        else f"{x[: _LONGEST_CASE // 2]} … (whole in the stand-alone test)"
+        for x in (counterexample["system_text"], u)
+    )
+    t, dt = counterexample["t"], counterexample["dt"]
+    return [f"system = {system}", f"t, u, dt = {t!r}, [{u}], {dt!r}"]
 
 
 def replay_command(folder: Path, check: Check) -> str:
@@ -90,13 +122,25 @@ def test_file(check: Check) -> str:
     return f"failure_{check.id}.py"
 
 
+def limits(certificate: Certificate) -> str:
+    """What lies beyond every case that held."""
+    domain = certificate.implementation["domain"]
+    extents = [check.extent for check in certificate.checks if check.extent and check.claimed]
+    most = max((extent["most_species"] for extent in extents), default=8)
+    largest = max((extent["largest_stiffness"] for extent in extents), default=domain["largest"])
+    return (
+        f"the verdict does not cover more than {most} species, Δt·L above {number(largest, 1)}, or "
+        f"components below {number(domain['smallest'])} of the mass that are not zero"
+    )
+
+
 def provenance(certificate: Certificate) -> list[tuple[str, str]]:
     facts, domain = certificate.implementation, certificate.implementation["domain"]
     rows = [
         ("Convention", facts["convention"]),
         ("Precision", f"{facts['precision']} ({facts['precision_is']})"),
         (
-            "Domain",
+            "Core domain",
             f"components to {domain['smallest']:g} of the mass, Δt·L to {domain['largest']:g}",
         ),
         ("Profile", certificate.profile),
@@ -114,11 +158,16 @@ def figures_of_merit(certificate: Certificate) -> dict[str, str]:
 
     def figure(id: str, claim: str, measured: Any) -> str:
         if id in checks and checks[id].status == "pass" and claim in claims:
-            return "none" if claims[claim] in ("inf", 1e4) else number(claims[claim])
+            return {"inf": "any step", 1e4: "≥ 1e4"}.get(claims[claim]) or number(claims[claim])
+        if measured == "inf":
+            return "(≥ 1e4)"
         return "?" if measured is None else f"({number(measured)})"
 
     details = {id: checks[id].details if id in checks else {} for id in TITLES}
-    bound = details["overshoot"].get("measured_bound") or ("inf" if details["overshoot"] else None)
+    overshoot, direction = (
+        details[id].get("measured_bound") or ("inf" if details[id] else None)
+        for id in ("overshoot", "direction")
+    )
     seconds = certificate.timings["seconds_per_step"]
     timed = certificate.implementation["convention"] != "built-in" and seconds
     costs = [certificate.implementation["work"], timed and f"{seconds * 1e6:,.0f} µs"]
@@ -126,6 +175,7 @@ def figures_of_merit(certificate: Certificate) -> dict[str, str]:
     return {
         "Order": figure("order", "order", details["order"].get("measured_order")),
         "Order as ε → 0": figure("vanishing_order", "vanishing_order", final),
-        "Overshoot bound": figure("overshoot", "overshoot", bound),
+        "No overshoot up to": figure("overshoot", "overshoot", overshoot),
+        "Right direction up to": figure("direction", "direction", direction),
         "Cost per step": "; ".join(filter(None, costs)) or "?",
     }

@@ -13,7 +13,7 @@ from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Array, Floats, 
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.runge_kutta import Tableau
-from patankar_verify.numerics.stepping import Cases, Run
+from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 from patankar_verify.schemes.scheme import Assessment, Facts, Scheme, Sensitivity, spelled
 
@@ -63,12 +63,12 @@ class Classical(Scheme):
                 states[rows] = result.T
         return states, kappa
 
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+    def path(self, system: System, t: Floats, u: Floats, steps: Floats) -> Floats:
         path = np.empty((len(steps), *u.shape))
         for k, dt in enumerate(steps):
             path[k] = u = self._run(Cases(system, t, u, dt))[0]
             t = t + dt
-        return Run(path)
+        return path
 
     def precise_step(
         self, arithmetic: PreciseArithmetic, system: System, t: Array, u: Array, dt: Array

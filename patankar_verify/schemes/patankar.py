@@ -20,8 +20,9 @@ from patankar_verify.numerics.arithmetic import (
     Floats,
     PreciseArithmetic,
 )
+from patankar_verify.numerics.flooring import under_each_floor
 from patankar_verify.numerics.program import Mix, Program, Rates, Role
-from patankar_verify.numerics.stepping import Cases, Run
+from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity
 
@@ -88,8 +89,11 @@ class Patankar(Scheme):
     def variants(self) -> tuple[Patankar, ...]:
         return tuple(dict.fromkeys([self, self.under_the_papers_rule]))
 
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
-        return Run(batches.march(self.program(), system, t, u, steps))
+    def path(self, system: System, t: Floats, u: Floats, steps: Floats) -> Floats:
+        return batches.march(self.program(), system, t, u, steps)
+
+    def at_zeros(self, cases: Cases) -> list[Assessment]:
+        return [Assessment(*step) for step in under_each_floor(self.program(), cases)]
 
     def precise_step(
         self, arithmetic: PreciseArithmetic, system: System, t: Array, u: Array, dt: Array

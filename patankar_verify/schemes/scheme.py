@@ -20,6 +20,7 @@ from patankar_verify.numerics.arithmetic import (
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.stepping import Cases, Run
 from patankar_verify.numerics.system import System
+from patankar_verify.numerics.yields import WithYields
 
 
 def spelled(value: Fraction | int) -> str:
@@ -134,7 +135,13 @@ class Scheme(ABC):
             arithmetic = precise(precision)
             t, dt = (np.broadcast_to(arithmetic.array(x), len(cases)) for x in (t, dt))
             start = np.broadcast_to(arithmetic.array(u), cases.u.shape)
-            states = to_mpf(self.precise_step(arithmetic, system, t, start.T, dt).T)
+            weights: Any = 1
+            if isinstance(system, WithYields):
+                weights = arithmetic.array(system.weights)
+                system = system.network
+            states = to_mpf(
+                self.precise_step(arithmetic, system, t, (start * weights).T, dt).T / weights
+            )
         return states[0] if single else states
 
     def _checked(self, system: System, t: Any, u: Any, dt: Any) -> Cases:
@@ -200,8 +207,18 @@ class Scheme(ABC):
         """The schemes that an implementation of this name may follow."""
         return (self,)
 
+    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+        if isinstance(system, WithYields):
+            return Run(self.path(system.network, t, u * system.weights, steps) / system.weights)
+        return Run(self.path(system, t, u, steps))
+
+    def at_zeros(self, cases: Cases) -> list[Assessment]:
+        """The step under each honest way of treating a component that is exactly zero."""
+        return [self.assess(cases)]
+
     @abstractmethod
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run: ...
+    def path(self, system: System, t: Floats, u: Floats, steps: Floats) -> Floats:
+        """The states after each row of `steps`, of shape (steps, cases, size)."""
 
     @abstractmethod
     def precise_step(

@@ -4,6 +4,7 @@ import numpy as np
 
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.yields import WithYields
 
 
 def padded(cases: Cases, size: int) -> Cases:
@@ -11,6 +12,6 @@ def padded(cases: Cases, size: int) -> Cases:
     system, extra = cases.system, size - cases.system.size
     if extra <= 0:
         return cases
-    assert isinstance(system, Network)
+    assert isinstance(system, Network | WithYields)
     inert = np.repeat(cases.u.mean(axis=1, keepdims=True) / extra, extra, axis=1)
     return Cases(system.resized(size), cases.t, np.hstack([cases.u, inert]), cases.dt)

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from patankar_verify.analysis.confirmation import persists
 from patankar_verify.numerics.arithmetic import Floats, Mask
 from patankar_verify.numerics.network import Network
-from patankar_verify.numerics.stepping import Cases, Fault
+from patankar_verify.numerics.stepping import Cases, Fault, Run, SubjectLostError
 from patankar_verify.trials import conditioning
-from patankar_verify.trials.trial import Finding, Tally, Trial
+from patankar_verify.trials.rings import CORE, SLACK, beyond_the_core
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Trial
 from patankar_verify.trials.wording import gave_no_state
 
 _GROSS = 1000
@@ -32,6 +35,35 @@ class Property:
     """Whether the defect feels the error of each component, and not only the total or the sign."""
     precise_defect: Callable[[Trial, Cases, Floats], Floats] | None = None
     """A slower measure that has the last word on a failure."""
+    excused: Callable[[Trial, Cases, Floats], Mask] | None = None
+    """Where a result that seems to break the property is all that its precision allows."""
+
+
+@dataclass
+class Batch:
+    """Cases, with the subject's steps of those that can be judged. Several checks may share it."""
+
+    trial: Trial
+    given: Cases
+
+    @cached_property
+    def usable(self) -> tuple[Cases, Floats]:
+        """With their κ."""
+        kappa = conditioning.kappa(self.trial, self.given)
+        kept = conditioning.usable(self.trial, kappa)
+        return (self.given, kappa) if kept.all() else (self.given[kept], kappa[kept])
+
+    @cached_property
+    def _attempt(self) -> Run | SubjectLostError:
+        try:
+            return self.trial.step(self.usable[0])
+        except SubjectLostError as lost:
+            return lost
+
+    def run(self) -> Run:
+        if isinstance(self._attempt, SubjectLostError):
+            raise self._attempt
+        return self._attempt
 
 
 @dataclass(frozen=True)
@@ -56,6 +88,27 @@ def _beyond_conditioning(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask
     return gross & benign & (lost | (s.found >= _GROSS * allowed * cautious / s.kappa))
 
 
+def _judgeable_without_a_name(trial: Trial, s: _Suspects) -> Mask:
+    """Beyond the core, the errors of an ill-conditioned solve can repeat like a true defect.
+
+    So there the case must suit harsh schemes too. One absent species alone makes one column huge,
+    which costs a solve no digits of the mass.
+    """
+    rows = range(len(s.cases))
+    if isinstance(s.cases.system, Network):
+        outside = np.array([bool(beyond_the_core(s.cases[row])) for row in rows])
+    else:
+        outside = s.cases.u.min(axis=1) < CORE.smallest * s.cases.mass / SLACK
+    if not outside.any():
+        return ~outside
+    one_absent = ((s.cases.u == 0).sum(axis=1) == 1) & ~(s.found <= trial.roundoff**0.5)
+    return (
+        ~outside
+        | one_absent
+        | conditioning.usable(trial, conditioning.cautious_kappa(trial, s.cases))
+    )
+
+
 def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Floats]:
     """Which suspects fail, which hold after all, and their full tolerance."""
     sensitivity = conditioning.sensitivity(trial, s.cases, componentwise=prop.componentwise)
@@ -64,11 +117,16 @@ def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Fl
     condition = np.maximum(s.kappa, cancellation) * sensitivity.amplification
     with np.errstate(invalid="ignore"):
         allowed = prop.roundings * trial.roundoff * condition + 4 * sensitivity.coefficients
-        usable = (trial.roundoff * condition <= conditioning.USABLE) & (allowed <= 0.1)
+        usable = conditioning.usable(trial, condition, allowed)
         cleared = usable & (s.found < allowed)
     # A zero may be an underflow, so that it repeats proves nothing.
-    lost = ~np.isfinite(s.found) | ((s.states == 0).any(axis=1) & (prop.roundings == 0))
+    lost = ~np.isfinite(s.found) | ((s.found == 0) & (prop.roundings == 0))
     failed = usable & ~cleared
+    if prop.excused and (rows := np.flatnonzero(failed)).size:
+        cleared[rows] = prop.excused(trial, s.cases[rows], s.states[rows])
+        failed &= ~cleared
+    if not trial.reference and (rows := np.flatnonzero(failed)).size:
+        failed[rows] = _judgeable_without_a_name(trial, s[rows])
     if trial.subtraction_free or not failed.any():
         return failed, cleared, allowed
 
@@ -94,33 +152,43 @@ def _finding(
         if found < allowed:
             return None
     message, assertion = prop.describe(trial, s.cases, result, found, allowed)
-    return Finding(s.cases, message, assertion, result, found=found, allowed=allowed)
+    return Finding(s.cases, message, assertion, result, found=found, allowed=allowed, graded=True)
+
+
+def note_refusal(trial: Trial, finding: Finding, tally: Tally) -> bool:
+    """Whether this is a refusal in an unclaimed part of the wide ring, and so only a weakness."""
+    parts = trial.may_refuse(finding.case) if finding.no_state else {}
+    for kind, words in list(parts.items())[:1]:
+        where = f" ({finding.frames[-1].partition(': ')[0]})" if finding.frames else ""
+        tally.refusals.setdefault(kind, f"{words}, {finding.message}{where}")
+    return bool(parts)
 
 
 def judge(
-    trial: Trial, prop: Property, cases: Cases, tally: Tally, *, only_faults: bool = False
+    trial: Trial, prop: Property, batch: Batch | Cases, tally: Tally, *, only_faults: bool = False
 ) -> tuple[Finding | None, float]:
     """The best-conditioned confirmed failure of a batch, and how near the batch came to one."""
-    kappa = conditioning.kappa(trial, cases)
-    usable = trial.roundoff * kappa <= conditioning.USABLE
-    if not usable.all():
-        tally.set_aside += int((~usable).sum())
-        cases, kappa = cases[usable], kappa[usable]
+    batch = batch if isinstance(batch, Batch) else Batch(trial, batch)
+    cases, kappa = batch.usable
+    tally.set_aside += len(batch.given) - len(cases)
     if not len(cases):
         return None, -np.inf
-    run = trial.step(cases)
+    run = batch.run()
     finite = np.isfinite(run.states @ np.full(cases.system.size, 0.1))
     with np.errstate(all="ignore"):
         found = np.where(finite, prop.defect(trial, cases, run.states), np.nan)
         allowed = prop.roundings * trial.roundoff * kappa
-        held = finite if only_faults else found < allowed
+        held = finite.copy() if only_faults else found < allowed
         margins = found / allowed if prop.roundings else -np.log(-found)
     nearest = float(np.max(margins, where=held, initial=-np.inf))
     judged = prop.roundings and held.any() and not only_faults
-    tally.add_held(cases, int(held.sum()), nearest if judged else None)
+    tally.add_held(cases if held.all() else cases[held], nearest if judged else None)
     tally.worst = float(np.fmax.reduce(found, where=held, initial=tally.worst))
 
     everything = _Suspects(cases, run.states, found, kappa)
+    for row in np.flatnonzero(~finite).tolist():
+        refusal = gave_no_state(cases[row], run.faults.get(row), run.states[row])
+        held[row] = note_refusal(trial, refusal, tally)
     rows = np.flatnonzero(~held)
     rows = rows[np.argsort(kappa[rows], kind="stable")]
     tally.set_aside += len(rows[_MOST_SUSPECTS:])

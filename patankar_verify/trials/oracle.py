@@ -7,7 +7,8 @@ from typing import Any
 
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.trials.trial import Finding, Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
 
 _HIGHEST_ORDER = 20
 
@@ -82,7 +83,9 @@ class Oracle:
     samples: bool = True
     """Whether another round would try other cases."""
     in_core: bool = True
-    """Whether its cases lie in the core domain, so that a crash fails even if it is not claimed."""
+    """Whether it follows the rings: a crash in the core fails it even if it is not claimed."""
+    measures: bool = False
+    """Whether it gives figures where it is not claimed, rather than a property that holds."""
 
     def claimed(self, trial: Trial) -> bool:
         return bool(self.claimed_if(trial)) or any(trial.claims.get(c.name) for c in self.claims)

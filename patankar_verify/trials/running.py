@@ -8,17 +8,20 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, Run, Stepper, SubjectLostError, advance
 from patankar_verify.numerics.system import System
+from patankar_verify.subjects.padding import padded
+from patankar_verify.trials.diagnosis import conditions
 from patankar_verify.trials.judging import gives_no_state
 from patankar_verify.trials.oracle import Oracle
 from patankar_verify.trials.shrinking import shrink
-from patankar_verify.trials.trial import TRAITS, Finding, Outcome, Tally, Trial, traits
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
+from patankar_verify.trials.wide import PAIR
 from patankar_verify.trials.wording import lost_on
 
 Status: TypeAlias = Literal["pass", "fail", "not_claimed", "inconclusive", "error"]
-
-_ENOUGH_TO_TELL = 20
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Result:
     outcome: Outcome
     tally: Tally
     triggers: tuple[str, ...] = ()
-    """The features that failed as soon as they were tried, and that shrinking could not shed."""
+    """The names of the conditions that the failure needs."""
     reproducible: bool = True
 
 
@@ -71,6 +74,8 @@ def examine(oracle: Oracle, trial: Trial, case: Cases, before: Cases | None) -> 
         finding = oracle.examine(trial, case)
     except SubjectLostError as lost:
         finding = lost_on(lost)
+    if finding and finding.no_state and oracle.in_core and trial.may_refuse(finding.case):
+        return None
     return finding and replace(finding, before=before)
 
 
@@ -86,36 +91,59 @@ def _shrunk_in_a_fresh_process(
         return None
     if not oracle.shrinks:
         return again
-    crashes = 0
+    if isinstance(again.case.system, Network):
+        # So that the case is shown as the subject gets it, where the check can judge it that way.
+        again = examine(oracle, trial, padded(again.case, trial.sizes[0]), before) or again
+    crashes, fewest = 0, min(trial.sizes[0], again.case.system.size)
+
+    no_state = again.no_state
 
     def fails(case: Cases) -> Finding | None:
         nonlocal crashes
         # Each crash costs a restart, and a hang the whole timeout.
-        if crashes > 25:
+        if crashes > 25 or case.system.size < fewest:
             return None
         smaller = examine(oracle, trial, case, before)
         if smaller and smaller.restarted:
             crashes += 100 if smaller.hung else 1
-        return smaller if smaller and smaller.no_state == again.no_state else None
+        return smaller if smaller and smaller.no_state == no_state else None
 
     smallest = shrink(again, fails)
     restart()
     return examine(oracle, trial, smallest.case, before) or again
 
 
-def triggers_text(triggers: Iterable[str]) -> str:
-    return "it held on the cases " + " and on those ".join(f"without {TRAITS[x]}" for x in triggers)
+def _conditions(oracle: Oracle, trial: Trial, finding: Finding) -> dict[str, str]:
+    def holds(case: Cases) -> bool:
+        tried = case.system.size >= min(trial.sizes[0], finding.case.system.size)
+        if not (tried and oracle.admits(trial, case)) or (
+            finding.no_state and trial.may_refuse(case)
+        ):
+            return False
+        return examine(oracle, trial, case, finding.before) is None
+
+    return conditions(finding.case, holds) if oracle.shrinks and not finding.restarted else {}
+
+
+def _gives_any_state(trial: Trial) -> bool:
+    """On the plainest cases. Without that, nothing can be measured."""
+    try:
+        states = trial.step(Cases.of(PAIR, 0.0, [0.6, 0.4], [0.01, 0.1, 1.0])).states
+    except SubjectLostError:
+        return False
+    return bool(np.isfinite(states).all(axis=1).any())
+
+
+def _counts(oracle: Oracle, trial: Trial, finding: Finding) -> bool:
+    """Whether the finding fails its check, or is only a weakness."""
+    return oracle.claimed(trial) or finding.unconditional or (finding.no_state and oracle.in_core)
 
 
 def _outcome(
     oracle: Oracle, trial: Trial, tally: Tally, earlier: Iterable[Finding], rounds: Iterable[int]
 ) -> Outcome:
-    again = (
-        examine(oracle_for(oracle, f.no_state), trial, f.case, f.before)
-        for f in earlier
-        if f.no_state or oracle.claimed(trial)
-    )
-    repeated = next(filter(None, again), None)
+    again = (examine(oracle_for(oracle, f.no_state), trial, f.case, f.before) for f in earlier)
+    repeated = next((f for f in again if f and _counts(oracle, trial, f)), None)
     if repeated and repeated.hung:
         return Outcome(repeated.message, repeated)
     try:
@@ -152,10 +180,12 @@ def run(
     """`earlier` holds saved failures, which are tried first."""
     tally, claimed = Tally(), oracle.claimed(trial)
     with np.errstate(all="ignore"):
+        if not (claimed or trial.once("any state", lambda: _gives_any_state(trial))):
+            return Result("not_claimed", Outcome("not tried: the subject gives no state"), tally)
         rounds = more_rounds if repeatable(oracle, trial) else ()
         outcome = _outcome(oracle, trial, tally, earlier, rounds)
         finding = outcome.finding
-        if finding is None or not (claimed or (finding.no_state and oracle.in_core)):
+        if finding is None or not _counts(oracle, trial, finding):
             if not claimed:
                 return Result("not_claimed", outcome, tally)
             if not tally.cases:
@@ -163,19 +193,15 @@ def run(
             decided = outcome.decided and tally.cases
             return Result("pass" if decided else "inconclusive", outcome, tally)
         confirmed: Finding | None = replace(finding, before=None)
+        needed: dict[str, str] = {outcome.trigger: ""} if outcome.trigger else {}
         if trial.diagnose and not finding.hung:
             judge = oracle_for(oracle, finding.no_state)
             confirmed = _shrunk_in_a_fresh_process(judge, trial, finding, restart, first_call)
+            needed = needed or (_conditions(judge, trial, confirmed) if confirmed else {})
     tally.cases = max(tally.cases, 1)
     final = confirmed or finding
     summary = outcome.summary.replace(finding.message, final.message)
-    triggers = [
-        name
-        for name in TRAITS
-        if name in traits(final.case) & traits(finding.case)
-        and tally.held_without[name] >= _ENOUGH_TO_TELL
-        and tally.batches_with[name] <= 1
-    ]
-    triggers += [outcome.trigger] if outcome.trigger else []
+    if words := " and ".join(filter(None, needed.values())):
+        summary += f"; the failure needs {words}"
     outcome = replace(outcome, summary=summary, finding=final, weakness=None)
-    return Result("fail", outcome, tally, tuple(triggers), reproducible=confirmed is not None)
+    return Result("fail", outcome, tally, tuple(needed), reproducible=confirmed is not None)

@@ -13,10 +13,12 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.problems.library import PROBLEMS
-from patankar_verify.problems.problem import Problem
+from patankar_verify.problems.problem import Problem, times_at
 from patankar_verify.strategies.batches import sample_states, sample_steps
+from patankar_verify.trials.rings import CORE, CORE_SPECIES, HEAVIEST, LIGHTEST, SLACK, Domain
 from patankar_verify.trials.searching import CaseSource
-from patankar_verify.trials.trial import CORE, HEAVIEST, LIGHTEST, MOST_SPECIES, Domain, Trial
+from patankar_verify.trials.trial import Trial
+from patankar_verify.trials.wide import wide_batches
 
 MASSES = st.sampled_from([1.0, 10.0, 0.1, 1e3, 1e-3, HEAVIEST, LIGHTEST])
 TIME_UNITS = st.sampled_from([1.0, 1e3, 1e-3])
@@ -51,8 +53,31 @@ _OPEN: list[tuple[Any, float]] = [
 ]
 
 
-def time_dependence(trial: Trial) -> bool | None:
-    return False if "time" in trial.without else None
+def drawable(trial: Trial, most: int = CORE_SPECIES) -> dict[str, Any]:
+    """The options of a strategy for systems, so that it draws what the subject handles."""
+    largest = min(trial.sizes[-1], max(most, min(trial.sizes[0], CORE_SPECIES)))
+    options: dict[str, Any] = {"max_size": largest}
+    if trial.sizes[0] > 1:
+        options["min_size"] = min(trial.sizes[0], largest)
+    if "time" in trial.without:
+        options["time_dependent"] = False
+    if "nonlinear" in trial.without:
+        options["kinetics"] = "linear"
+    return options
+
+
+def systems_for(
+    trial: Trial, *, rest: bool, most: int = CORE_SPECIES, **options: Any
+) -> st.SearchStrategy[Network]:
+    options |= drawable(trial, most)
+    systems = strategies.conservative_systems(**options)
+    if rest and "sources" not in trial.without:
+        return systems | strategies.open_systems(**options)
+    return systems
+
+
+def panel_for(trial: Trial, *, extremes: bool = False) -> dict[str, Cases]:
+    return panel(trial.without, trial.sizes[-1], extremes=extremes)
 
 
 def batch_domain(domain: Domain, random: np.random.Generator) -> Domain:
@@ -79,8 +104,8 @@ def igniting_cases(random: np.random.Generator, count: int) -> Cases:
     So this takes the longest steps. A late rate then outweighs the early ones even under a small
     negative weight.
     """
-    ring = [flux(i - 1 if i else MOST_SPECIES - 1, i, 1.0, i) for i in range(MOST_SPECIES)]
-    system, u = Network(MOST_SPECIES, ring), 10 ** random.uniform(-6, 0, (count, MOST_SPECIES))
+    ring = [flux(i - 1 if i else CORE_SPECIES - 1, i, 1.0, i) for i in range(CORE_SPECIES)]
+    system, u = Network(CORE_SPECIES, ring), 10 ** random.uniform(-6, 0, (count, CORE_SPECIES))
     steps = CORE.largest * random.uniform(0.1, 1, count) / system.loss_rate(1.0)
     return Cases.of(system, 0.0, u / u.sum(axis=1, keepdims=True), steps)
 
@@ -90,19 +115,21 @@ def continued_cases(trial: Trial) -> Iterator[Cases]:
 
     Only such a call finds what a subject has kept for the next step of a run.
     """
-    for case in panel(trial.without).values():
+    for case in panel_for(trial).values():
         first = Cases.of(case.system, case.t, case.u, [1.0, 0.25])
         t = np.stack([first.t, first.t + first.dt], axis=1).ravel()
         u = np.stack([first.u, trial.step(first).states], axis=1).reshape(len(t), -1)
         pairs = Cases(case.system, t, u, first.dt.repeat(2))
-        yield pairs[np.array([trial.admits(pairs[row]) for row in range(len(pairs))])]
+        yield pairs[
+            np.array(
+                [trial.must_step(pairs[row]) and pairs.u[row].all() for row in range(len(pairs))]
+            )
+        ]
 
 
 @lru_cache(maxsize=16)
 def _trajectory(problem: Problem) -> tuple[Floats, Floats]:
-    times = problem.final_time * np.unique(
-        [*np.linspace(0, 0.9, 10), *np.geomspace(1e-8, 1, 9)[:-1]]
-    )
+    times = np.unique(times_at(problem, [*np.linspace(0, 0.9, 10), *np.geomspace(1e-8, 1, 9)[:-1]]))
     try:
         return times, np.maximum(problem.reference(times), 0)
     except ArithmeticError:
@@ -122,17 +149,31 @@ def problem_cases(problem: Problem, random: np.random.Generator, count: int) -> 
     return Cases(problem.system, t, u, np.minimum(steps, problem.final_time - t))
 
 
-def _problem_batches(trial: Trial, rest: bool) -> Iterator[Cases]:
+def starting_state(trial: Trial, problem: Problem) -> Floats:
+    """As given, but with `--without zeros` each zero is raised to the floor of the core."""
+    u = np.array(problem.initial, dtype=np.float64)
+    return np.where(u == 0, CORE.smallest * u.sum() * SLACK, u) if "zeros" in trial.without else u
+
+
+def cases_of(trial: Trial, problem: Problem) -> Iterator[Cases]:
+    """First steps of many lengths from a user's own start, and then states around the solution."""
+    steps = times_at(problem, np.geomspace(1e-6, 1, min(trial.count(24), 24))) - problem.start_time
+    yield Cases.of(
+        problem.system, problem.start_time, starting_state(trial, problem), steps[steps > 0]
+    )
+    yield problem_cases(problem, trial.random("problem"), min(trial.count(300), 1000))
+
+
+def problem_batches(trial: Trial, *, rest: bool) -> Iterator[Cases]:
     for problem in trial.problems:
         if rest or problem.system.conservative:
-            yield problem_cases(problem, trial.random("problem"), min(trial.count(300), 1000))
+            yield from cases_of(trial, problem)
 
 
-def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = True) -> CaseSource:
+def any_systems(
+    trial: Trial, domain: Domain, *, rest: bool, problems: bool = True, wide: bool = True
+) -> CaseSource:
     """Conservative systems, and with `rest` also those with sources and sinks."""
-    systems = strategies.conservative_systems(time_dependent=time_dependence(trial))
-    if rest and "sources" not in trial.without:
-        systems |= strategies.open_systems(time_dependent=time_dependence(trial))
     corners = [
         (system, mass, 1.0, domain)
         for system, mass in _CONSERVATIVE + _OPEN * rest
@@ -152,5 +193,8 @@ def any_systems(trial: Trial, domain: Domain, *, rest: bool, problems: bool = Tr
             cases.t[:edge], cases.u[:edge], cases.dt[:edge] = far.t, far.u, far.dt
         return cases
 
-    examples = st.tuples(systems, MASSES, TIME_UNITS, st.none())
-    return CaseSource(corners, examples, expand, _problem_batches(trial, rest) if problems else ())
+    examples = st.tuples(systems_for(trial, rest=rest), MASSES, TIME_UNITS, st.none())
+    extra = problem_batches(trial, rest=rest) if problems else ()
+    return CaseSource(
+        corners, examples, expand, extra, wide_batches(trial, rest=rest) if wide else ()
+    )

@@ -11,9 +11,11 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, Verbosity, configuration
 from hypothesis import strategies as st
 
-from patankar_verify.numerics.stepping import Cases
-from patankar_verify.trials.judging import Property, judge
-from patankar_verify.trials.trial import Finding, Tally, Trial
+from patankar_verify.numerics.stepping import Cases, SubjectLostError
+from patankar_verify.trials.judging import Batch, Property, judge, note_refusal
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Trial
+from patankar_verify.trials.wording import lost_on
 
 _USUAL_EXAMPLES = 30
 
@@ -23,10 +25,13 @@ class CaseSource:
     """Where a check's cases come from. One example, such as a system, stands for a batch."""
 
     corners: Iterable[Any]
-    examples: st.SearchStrategy[Any]
+    examples: st.SearchStrategy[Any] | None
+    """None leaves it at the corners."""
     expand: Callable[[Any, np.random.Generator, int], Cases]
     """About so many cases from one example."""
     extra: Iterable[Cases] = ()
+    wide: Iterable[Batch] = ()
+    """Cases of the wide ring, which come last."""
 
 
 class _Stop(BaseException):
@@ -80,6 +85,27 @@ def for_examples(
         raise raised[0]
 
 
+def search_wide(
+    trial: Trial, prop: Property, batches: Iterable[Batch], tally: Tally
+) -> Finding | None:
+    """A crash or a hang is costly, so one ends the search in its part of the wide ring."""
+    abandoned: set[str] = set()
+    # The largest defect is that of the core: here rounding alone can be far larger.
+    worst = tally.worst
+    for batch in batches:
+        if abandoned and abandoned & trial.may_refuse(batch.given[0]).keys():
+            continue
+        try:
+            if finding := judge(trial, prop, batch, tally)[0]:
+                return finding
+        except SubjectLostError as lost:
+            if not note_refusal(trial, lost_on(lost), tally):
+                raise
+            abandoned |= trial.may_refuse(lost.case).keys()
+    tally.worst = worst
+    return None
+
+
 def search(
     trial: Trial,
     prop: Property,
@@ -96,6 +122,7 @@ def search(
     """
     random, corners = trial.random(name), list(source.corners)
     examples = max(5, round(_USUAL_EXAMPLES * min(trial.effort, 1) ** 0.5))
+    examples *= source.examples is not None
     size = max(4, -(-cases // (len(corners) + examples)))
     findings: list[Finding] = []
 
@@ -108,8 +135,10 @@ def search(
     def visit(example: Any) -> float | None:
         return visit_cases(source.expand(example, random, size))
 
-    if all(visit(corner) is not None for corner in corners) and all(
-        visit_cases(batch) is not None for batch in source.extra
+    if (
+        all(visit(corner) is not None for corner in corners)
+        and all(visit_cases(batch) is not None for batch in source.extra)
+        and source.examples is not None
     ):
         for_examples(source.examples, examples, int(random.integers(2**62)), visit)
-    return findings[-1] if findings else None
+    return findings[-1] if findings else search_wide(trial, prop, source.wide, tally)

@@ -17,7 +17,8 @@ from patankar_verify.trials import sampling
 from patankar_verify.trials.judging import Property, examiner
 from patankar_verify.trials.oracle import Oracle, bound_claim
 from patankar_verify.trials.searching import CaseSource, search
-from patankar_verify.trials.trial import Outcome, Tally, Trial
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
 from patankar_verify.trials.wording import STEP, digits_for
 
 _JUST_BELOW = 1 - 1e-9
@@ -110,8 +111,9 @@ def bound_oracle(
 
     def admits(trial: Trial, case: Cases) -> bool:
         system = case.system
-        return (
+        return bool(
             trial.admits(case)
+            and case.u.all()
             and isinstance(system, Network)
             and sorted((f.donor, f.receiver) for f in system.fluxes if not system.features)
             == [(0, 1), (1, 0)]
@@ -129,17 +131,20 @@ def bound_oracle(
             "by_theta": bound.by_theta,
         }
         first = f"first at Δt·(a+b) = {bound.value:.5g}" if bound.value else ""
+        depth = f"with components down to {trial.domain.smallest:g}"
         if claimed is None:
             tally.cases += bound.cases
             if bound.value is None:
-                return Outcome(f"none found up to Δt·(a+b) = {bounds.LIMIT:g}", details=details)
+                return Outcome(
+                    f"none found up to Δt·(a+b) = {bounds.LIMIT:g}, {depth}", details=details
+                )
             weakness = f"can {verb} once Δt·(a+b) exceeds {bound.value:.4g}"
             return Outcome(first, details=details, weakness=weakness)
         source = _source(trial, limit(trial), bound.witness)
         cases = trial.count(6000 if trial.subtraction_free else 2000)
         if finding := search(trial, prop, source, tally, name=kind, cases=cases):
             return Outcome(finding.message, finding, details)
-        summary = f"none up to Δt·(a+b) = {min(claimed, trial.domain.largest):.6g}"
+        summary = f"none up to Δt·(a+b) = {min(claimed, trial.domain.largest):.6g}, {depth}"
         return Outcome(f"{summary}; {first}" if first else summary, details=details)
 
     return Oracle(

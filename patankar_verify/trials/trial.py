@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,25 +16,22 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, Run, Stepper, advance
 from patankar_verify.numerics.system import System
+from patankar_verify.numerics.variations import network_of, stiffness
 from patankar_verify.problems.problem import Problem
 from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.trials.rings import (
+    CORE,
+    CORE_SPECIES,
+    HEAVIEST,
+    LIGHTEST,
+    SLACK,
+    WHOLE,
+    WIDE_SPECIES,
+    Domain,
+    beyond_the_core,
+)
 
-LIGHTEST, HEAVIEST, MOST_SPECIES = 1e-6, 1e6, 8
-
-
-@dataclass(frozen=True)
-class Domain:
-    """Components down to `smallest` of the total mass, and Δt·L up to `largest`."""
-
-    smallest: float
-    largest: float
-
-    def __str__(self) -> str:
-        return f"{self.smallest:g}:{self.largest:g}"
-
-
-CORE = Domain(smallest=1e-12, largest=1e4)
-WHOLE = Domain(smallest=1e-300, largest=1e12)
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,16 +42,22 @@ class Trial:
     built_in: Scheme | None
     claims: Claims
     without: frozenset[str]
+    species: range | None = None
+    """The sizes that the subject says it handles."""
+    may_overrun: bool = False
     seed: int = 0
     effort: float
     """The number of cases, as a multiple of that of the standard profile."""
+    sampled_share: float = 1.0
+    """The part of the core's cases that is drawn. The wide ring stays whole."""
     problems: tuple[Problem, ...] = ()
     diagnose: bool = True
     """Whether to shrink and explain a failure, which does not change the verdict."""
     round: int = 0
     """Each round of a long run draws other cases."""
     bounds: dict[Kind, Bound] = field(default_factory=dict)
-    """The search for bounds, which two checks share."""
+    """The search for bounds, which two checks and all rounds share."""
+    shared: dict[str, tuple[int, Any]] = field(default_factory=dict)
 
     @property
     def roundoff(self) -> float:
@@ -75,30 +78,59 @@ class Trial:
         return WHOLE if self.subtraction_free else CORE
 
     def count(self, usual: int, *, least: int = 8) -> int:
-        return max(least, round(usual * self.effort))
+        return max(least, round(usual * self.effort * self.sampled_share))
 
     def random(self, purpose: str) -> np.random.Generator:
         """A generator of its own for each check, so that their order does not matter."""
         return np.random.default_rng([self.seed, self.round, zlib.crc32(purpose.encode())])
 
+    @property
+    def sizes(self) -> range:
+        """The numbers of species that the subject is given."""
+        usual = range(1, 1 + (CORE_SPECIES if self.may_overrun else WIDE_SPECIES))
+        return self.species or usual
+
     def handles(self, system: System) -> bool:
+        """A system that is too small counts too, as it gets inert species on its way."""
         if isinstance(system, Network):
-            return not system.features & self.without
+            return not system.features & self.without and system.size <= self.sizes[-1]
         return system.conservative or "sources" not in self.without
 
+    def is_the_users(self, system: System) -> bool:
+        return not isinstance(system, Network) or any(system == p.system for p in self.problems)
+
     def admits(self, case: Cases) -> bool:
-        """Whether one case lies in the subject's domain, give or take rounding."""
-        system, mass, slack = case.system, float(case.mass[0]), 1 + 1e-9
-        if not isinstance(system, Network):
+        """Whether one case lies in the core or the wide ring, give or take rounding."""
+        system, mass = case.system, float(case.mass[0])
+        if self.is_the_users(system):
             return True
         return bool(
             self.handles(system)
-            and 1 + system.conservative <= system.size <= MOST_SPECIES
-            and system.fluxes
-            and LIGHTEST / slack <= mass <= HEAVIEST * slack
-            and case.u.min() * slack >= self.domain.smallest * mass
-            and case.dt[0] * system.loss_rate(mass) <= self.domain.largest * slack
+            and 1 + system.conservative <= system.size
+            and network_of(case).fluxes
+            and LIGHTEST / SLACK <= mass <= HEAVIEST * SLACK
+            and case.u[case.u != 0].min() * SLACK >= self.domain.smallest * mass
+            and (case.u.all() or "zeros" not in self.without)
+            and stiffness(case) <= WHOLE.largest * SLACK
         )
+
+    def may_refuse(self, case: Cases) -> dict[str, str]:
+        """The parts of the wide ring that one case lies in, and that are not claimed."""
+        if self.subtraction_free or self.is_the_users(case.system):
+            return {}
+        claimed = {"zeros": self.claims.get("zeros"), "size": self.species}
+        return {
+            kind: words for kind, words in beyond_the_core(case).items() if not claimed.get(kind)
+        }
+
+    def must_step(self, case: Cases) -> bool:
+        return self.admits(case) and not self.may_refuse(case)
+
+    def once(self, name: str, compute: Callable[[], Result]) -> Result:
+        """What several checks of a round need. It must not depend on which of them asks first."""
+        if name not in self.shared or self.shared[name][0] != self.round:
+            self.shared[name] = self.round, compute()
+        return self.shared[name][1]
 
     def step(self, cases: Cases) -> Run:
         return advance(self.stepper, cases)
@@ -117,7 +149,11 @@ class Finding:
     found: float | None = None
     allowed: float | None = None
     no_state: bool = False
-    """Whether the subject gave no state at all, which fails whatever it claims."""
+    """Whether the subject gave no state at all, which in the core fails whatever it claims."""
+    unconditional: bool = False
+    """Whether it is a wrong answer that fails even a check that is not claimed."""
+    graded: bool = False
+    """Whether `found` is the size of a defect, so that a larger one makes a plainer case."""
     frames: tuple[str, ...] = ()
     """Where it raised."""
     restarted: bool = False
@@ -125,54 +161,6 @@ class Finding:
     hung: bool = False
     before: Cases | None = None
     """The cases that ran just before it."""
-
-
-def traits(cases: Cases) -> set[str]:
-    """What a batch has that a subject might stumble over."""
-    system = cases.system
-    if not isinstance(system, Network):
-        return set()
-    rates = {(f.donor, f.receiver): f.rate for f in system.fluxes}
-    present = {
-        "many species": system.size > 2,
-        "other mass": abs(cases.u[0].sum() - 1) > 1e-9,
-        "asymmetry": any(rates.get((j, i)) != rate for (i, j), rate in rates.items()),
-    }
-    return {*system.features, *(name for name, there in present.items() if there)}
-
-
-TRAITS = {
-    "sinks": "sinks",
-    "sources": "sources",
-    "time": "time-dependent rates",
-    "nonlinear": "nonlinear rates",
-    "many species": "more than two species",
-    "other mass": "a total mass other than 1",
-    "asymmetry": "asymmetric rates",
-}
-"""Each of them in words."""
-
-
-@dataclass
-class Tally:
-    """What a check has seen so far."""
-
-    cases: int = 0
-    set_aside: int = 0
-    worst_margin: float | None = None
-    """The largest defect over its tolerance, among the cases that held."""
-    worst: float = -np.inf
-    """The largest defect."""
-    held_without: Counter[str] = field(default_factory=Counter)
-    batches_with: Counter[str] = field(default_factory=Counter)
-
-    def add_held(self, cases: Cases, count: int, margin: float | None = None) -> None:
-        self.cases += count
-        if margin is not None:
-            self.worst_margin = max(margin, self.worst_margin or 0.0)
-        present = traits(cases)
-        self.held_without.update(dict.fromkeys(set(TRAITS) - present, count))
-        self.batches_with.update(present)
 
 
 @dataclass(frozen=True)
@@ -187,4 +175,4 @@ class Outcome:
     weakness: str | None = None
     """What a reader should know, if the property is not claimed and does not hold."""
     trigger: str | None = None
-    """The trait that a failure depends on, if the check has isolated one itself."""
+    """The condition of a failure, if the check has isolated one and its summary says so."""

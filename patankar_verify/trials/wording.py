@@ -1,18 +1,14 @@
 """Numbers and findings as text."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import shown as shown
 from patankar_verify.numerics.stepping import Cases, Fault, SubjectLostError
 from patankar_verify.trials.trial import Finding
 
 STEP = "result = np.asarray(step(system, t, u.copy(), dt), dtype=float)"
-
-
-def shown(values: Iterable[float], digits: int = 6) -> str:
-    return f"[{', '.join(f'{x:.{digits}g}' for x in values)}]"
 
 
 def digits_for(difference: float) -> int:

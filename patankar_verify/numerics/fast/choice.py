@@ -19,6 +19,8 @@ from patankar_verify.numerics.system import System
 
 VARIABLE = "PATANKAR_VERIFY_ENGINE"
 _START_UP_SECONDS = 1.0
+_MOST_SPECIES = 16
+"""Beyond that, following the elimination on the pattern takes longer than a few steps do."""
 _LONG_JOB = ContextVar("long_job", default=False)
 
 
@@ -56,7 +58,9 @@ def long_job(long: bool = True) -> Iterator[None]:
 
 def compiled_engine(program: Program, system: System, steps: int, cases: int) -> Any:
     """The module `driver`, or None if NumPy is to do this work."""
-    if not (isinstance(system, Network) and program.subtraction_free):
+    if not (
+        isinstance(system, Network) and program.subtraction_free and system.size <= _MOST_SPECIES
+    ):
         return None
     size = system.size + 1
     numpy_seconds = len(program.operations) * steps * size * (5e-6 + 2e-9 * size**2 * cases)

@@ -30,7 +30,7 @@ def _prepared(program: Program, system: Network, width: int) -> tuple[Any, ...]:
     # Ones, because the last slot of each state stands for the outside world.
     memory = np.ones((layout.slots + kernel.SCRATCH + n + 1) * width + _ALIGNMENT // 8)
     memory = memory[-memory.ctypes.data % _ALIGNMENT // 8 :]
-    return memory, (0,) * width, layout, fluxes, parameters.reshape(-1, 6)
+    return memory, (0,) * width, layout, fluxes, parameters.reshape(-1, 7)
 
 
 def _plain(*arrays: Floats) -> list[Floats]:

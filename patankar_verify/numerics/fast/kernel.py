@@ -42,8 +42,9 @@ def _rates(m: Any, w: Any, s: Any, fluxes: Any, parameters: Any, k: Any) -> None
         if parameters[f, 1] != 0:
             donor = load(m, state + fluxes[f, 3], w)
             value = div(value, add(mul(donor, spread(parameters[f, 1], w)), one))
-        if parameters[f, 5] != 0:
-            age = greatest(t, mul(t, spread(-1.0, w)))
+        if parameters[f, 6] != 0:
+            since = add(t, spread(-parameters[f, 5], w))
+            age = greatest(since, mul(since, spread(-1.0, w)))
             rise = add(mul(spread(parameters[f, 2], w), age), spread(parameters[f, 4], w))
             value = mul(value, div(rise, add(mul(spread(parameters[f, 3], w), age), one)))
         edge = out + fluxes[f, 0]

@@ -1,0 +1,154 @@
+"""Every linear invariant is kept, and not only the total."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from patankar_verify import strategies
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.network import Network, flux
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.problems.problem import Problem
+from patankar_verify.problems.validation import invariants_of
+from patankar_verify.strategies.batches import sample_states
+from patankar_verify.trials import sampling
+from patankar_verify.trials.judging import Property, examiner, judge
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.rings import CORE
+from patankar_verify.trials.searching import CaseSource, search
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
+from patankar_verify.trials.wide import PAIR, wide_batches
+from patankar_verify.trials.wording import STEP, digits_for, literal, shown
+
+_CORNERS = [
+    Network(4, [*PAIR.fluxes, flux(2, 3, 0.1), flux(3, 2, 0.02)]),
+    Network(4, [flux(0, 2, 1.0, 1), flux(2, 0, 0.1), flux(3, 1, 0.5, 0)]),
+    Network(3, PAIR.fluxes),
+]
+
+
+def _pools(system: Network) -> Floats:
+    """A row of ones for each set of species that exchange mass with each other alone."""
+    outside = system.size
+    leader = list(range(outside + 1))
+
+    def pool(i: int) -> int:
+        while leader[i] != i:
+            leader[i] = i = leader[leader[i]]
+        return i
+
+    for receiver, donor in zip(*system.flux_edges, strict=True):
+        leader[pool(receiver)] = pool(donor)
+    labels = np.array([pool(i) for i in range(outside)])
+    return (labels == np.setdiff1d(labels, [pool(outside)])[:, None]).astype(np.float64)
+
+
+def _owed(trial: Trial, problem: Problem) -> list[Floats]:
+    """The problem's invariants that count as claimed.
+
+    A subject that conserves mass by moving it keeps each closed pool. It need not keep what takes
+    two fluxes in step, as no modified Patankar scheme does. The total is `conservation`'s.
+    """
+    pools = trial.claims.get("conservative")
+    return [
+        weights
+        for weights, of_a_pool in invariants_of(problem)[0]
+        if trial.claims.get("invariants") or (pools and of_a_pool and np.ptp(weights))
+    ]
+
+
+def _weights(trial: Trial, cases: Cases) -> Floats:
+    for problem in trial.problems:
+        if problem.system == cases.system:
+            every = [invariant.weights for invariant in invariants_of(problem)[0]]
+            return np.reshape(_owed(trial, problem) or every, (-1, cases.system.size))
+    return _pools(cases.system) if isinstance(cases.system, Network) else cases.u[:0]
+
+
+def _changes(weights: Floats, cases: Cases, states: Floats) -> Floats:
+    """Relative to the whole mass, whose rounding any of the invariants may share."""
+    return np.abs((states - cases.u) @ weights.T) / np.outer(
+        cases.mass, np.abs(weights).max(axis=1)
+    )
+
+
+def _describe(
+    trial: Trial, case: Cases, result: Floats, found: float, allowed: float
+) -> tuple[str, str]:
+    weights = _weights(trial, case)
+    w = weights[np.argmax(_changes(weights, case, result[None]))]
+    before, after = (f"{w @ u:.{digits_for(found)}g}" for u in (case.u[0], result))
+    message = (
+        f"the invariant {shown(w)}·u goes from {before} to {after}, a relative change of "
+        f"{found:.2g} where rounding explains {allowed:.2g}"
+    )
+    limit = allowed * float(case.mass[0] * np.abs(w).max())
+    return message, f"{STEP}\nassert abs({literal(w)} @ (result - u)) < {limit:.3g}"
+
+
+# As for the total mass, which is one of them.
+KEPT = Property(
+    defect=lambda trial, cases, states: _changes(_weights(trial, cases), cases, states).max(
+        axis=1, initial=0
+    ),
+    roundings=32,
+    describe=_describe,
+    componentwise=False,
+)
+
+
+def _source(trial: Trial) -> CaseSource:
+    def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
+        system, mass = example
+        u = mass * sample_states(random, count, system.size, 1e-6)
+        return sampling.timed_cases(system.rescaled(mass), u, CORE.largest, random, count)
+
+    options = sampling.drawable(trial)
+    options.pop("min_size", None)
+    corners = [system for system in (*_CORNERS, PAIR) if trial.handles(system)]
+    source = CaseSource([(system, 1.0) for system in corners], None, expand)
+    if not trial.claims.get("invariants"):
+        return source
+    if options["max_size"] >= 4:
+        systems = strategies.pooled_systems(**options).map(lambda pair: pair[0])
+        source = replace(source, examples=st.tuples(systems, sampling.MASSES))
+    return replace(source, wide=wide_batches(trial, rest=True))
+
+
+def _explore(trial: Trial, tally: Tally) -> Outcome:
+    claimed, lost = bool(trial.claims.get("invariants")), list[str]()
+    for problem in (p for p in trial.problems if invariants_of(p)[0]):
+        findings = (
+            judge(trial, KEPT, cases, tally)[0] for cases in sampling.cases_of(trial, problem)
+        )
+        if finding := next(filter(None, findings), None):
+            if _owed(trial, problem) or finding.no_state:
+                return Outcome(f"{problem.name}: {finding.message}", finding)
+            lost.append(f"the invariants of {problem.name}")
+    cases = trial.count(2000 if claimed else 100)
+    finding = search(trial, KEPT, _source(trial), tally, name="invariants", cases=cases)
+    if finding and (claimed or finding.no_state):
+        return Outcome(finding.message, finding)
+    lost += ["the total of each closed pool"] * bool(finding)
+    if lost:
+        weakness = f"does not keep {' or '.join(lost)}"
+        return Outcome(weakness, weakness=weakness)
+    return Outcome(
+        f"relative change up to {max(tally.worst, 0):.2g} in the core; holds on {tally.extent}"
+    )
+
+
+ORACLE = Oracle(
+    title="Each closed pool keeps its total, and a problem the invariants that it states.",
+    claims=[Claim(name="invariants", words="keeps linear invariants")],
+    claimed_if=lambda trial: any(_owed(trial, problem) for problem in trial.problems),
+    explore=_explore,
+    examine=examiner(KEPT),
+    admits=lambda trial, case: (
+        trial.admits(case)
+        and bool(trial.claims.get("invariants") or trial.is_the_users(case.system))
+    ),
+)

@@ -1,0 +1,111 @@
+"""A `destruction` that is not the transposed `production` is handled.
+
+With species in different units, the right step is the ordinary one on `w·u`, divided by w. So the
+subject is compared with itself, and no scheme needs to be named.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.analysis.panel import PANEL
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.stepping import Cases, Run
+from patankar_verify.numerics.variations import network_of
+from patankar_verify.numerics.yields import WithYields
+from patankar_verify.strategies.batches import sample_states
+from patankar_verify.trials import sampling
+from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.oracle import Claim, Oracle
+from patankar_verify.trials.searching import CaseSource, search
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Outcome, Trial
+from patankar_verify.trials.wording import STEP, digits_for, literal, shown
+
+_LARGEST_STEP, _SMALLEST = 100, 1e-3
+"""Units scale the rows of a stage matrix, and so change its pivots. Mild cases do not mind."""
+_IN_UNITS = """\
+w = {weights}
+
+class InUnits(System):
+    def destruction(self, t, y):
+        return system.destruction(t, w * y) / w[:, None]
+
+    def rhs(self, t, y):
+        return system.rhs(t, w * y) / w
+
+def divided(term, by):
+    return lambda t, y: term(t, w * y) / by
+
+rest = [] if system.conservative else [divided(system.source, w), divided(system.sink, w)]
+other = InUnits(len(u), divided(system.production, w[:, None]), *rest)
+again = w * np.asarray(step(other, t, u / w, dt), dtype=float)
+assert (abs(again - result) / {scale}).max() < {allowed:.3g}"""
+
+
+def _in_units(trial: Trial, cases: Cases) -> tuple[Run, Floats]:
+    """The steps in other units, and their results in the usual ones."""
+    system = WithYields(network_of(cases))
+    run = trial.step(Cases(system, cases.t, cases.u / system.weights, cases.dt))
+    return run, run.states * system.weights
+
+
+def _scale(trial: Trial, cases: Cases, states: Floats) -> Floats:
+    return trial.reference.scale(cases, states) if trial.reference else np.abs(states)
+
+
+def _defect(trial: Trial, cases: Cases, states: Floats) -> Floats:
+    differences = np.abs(_in_units(trial, cases)[1] - states) / _scale(trial, cases, states)
+    return differences.max(axis=1)
+
+
+def _describe(
+    trial: Trial, case: Cases, result: Floats, found: float, allowed: float
+) -> tuple[str, str]:
+    weights, (run, again) = WithYields(network_of(case)).weights, _in_units(trial, case)
+    what = run.faults.get(0, f"gives w·u = {shown(again[0], digits_for(found))}")
+    message = (
+        f"with the species in units of w = {shown(weights)}, destruction is not the transposed "
+        f"production; the subject then {what} instead of {shown(result, digits_for(found))}"
+    )
+    scale = literal(_scale(trial, case, result[None])[0])
+    return message, f"{STEP}\n" + _IN_UNITS.format(
+        weights=literal(weights), scale=scale, allowed=allowed
+    )
+
+
+# Two results, as for invariance, and the weights differ by a factor of up to 53.
+FOLLOWS_UNITS = Property(defect=_defect, roundings=1024, describe=_describe)
+
+
+def _explore(trial: Trial, tally: Tally) -> Outcome:
+    def expand(system: Any, random: np.random.Generator, count: int) -> Cases:
+        u = sample_states(random, count, system.size, _SMALLEST)
+        return sampling.timed_cases(system, u, _LARGEST_STEP, random, count)
+
+    claimed = trial.claims.get("yields")
+    corners = [case.system for case in PANEL.values() if trial.handles(case.system)]
+    drawn = sampling.systems_for(trial, rest=True, stiff=False) if claimed else None
+    source = CaseSource(corners if claimed else corners[:2], drawn, expand)
+    cases = min(trial.count(600 if claimed else 16), 6000)
+    if finding := search(trial, FOLLOWS_UNITS, source, tally, name="yields", cases=cases):
+        weakness = "does not handle yields: a destruction that is not the transposed production"
+        if claimed or finding.no_state:
+            return Outcome(finding.message, finding)
+        return Outcome("the result depends on the units of the species", finding, weakness=weakness)
+    return Outcome(
+        f"other units of the species move the result by {max(tally.worst, 0):.2g} at most"
+    )
+
+
+ORACLE = Oracle(
+    title="Species in different units, where destruction is not the transposed production.",
+    claims=[Claim(name="yields", words="handles yields")],
+    explore=_explore,
+    examine=examiner(FOLLOWS_UNITS),
+    admits=lambda trial, case: (
+        isinstance(case.system, Network) and trial.must_step(case) and bool(case.u.all())
+    ),
+    in_core=False,
+)

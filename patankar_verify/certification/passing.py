@@ -1,0 +1,98 @@
+"""Putting measured claims to the checks, and keeping those that pass."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from patankar_verify.analysis.bounds import Bound
+from patankar_verify.analysis.oscillation import Kind
+from patankar_verify.catalogue.claims import Claims, rounded_down
+from patankar_verify.certification.session import trial_for
+from patankar_verify.options import Options
+from patankar_verify.oracles import ORACLES
+from patankar_verify.subjects.declarations import switched_off, words_for
+from patankar_verify.subjects.subject import Subject
+from patankar_verify.trials import running
+from patankar_verify.trials.step_bounds import witness_record
+from patankar_verify.trials.trial import Finding
+
+_CHECKS = {
+    "positivity": "positive",
+    "problems": "positive",
+    "conservation": "conservative",
+    "steady_state": "steady_state",
+    "direction": "direction",
+    "overshoot": "overshoot",
+    "order": "order",
+    "zeros": None,
+}
+"""With the claim that each refutes. The orders as ε → 0 were measured by the check's own calls."""
+_SAMPLED_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Options that spare the subject a case which it fails whatever it claims."""
+
+    options: Options
+    reason: str
+
+
+@dataclass(frozen=True)
+class Passing:
+    properties: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+    remedy: Remedy | None = None
+
+
+def _remedy(options: Options, result: running.Result, finding: Finding) -> Remedy | None:
+    words = words_for(frozenset(result.triggers)) + ["zeros"] * (not finding.case.u.all())
+    changed = replace(options, without=options.without | switched_off(words))
+    if changed == options and "many species" in result.triggers:
+        fewest = options.species[0] if options.species else 2
+        changed = replace(
+            options, species=range(fewest, finding.case.system.size) or options.species
+        )
+    return Remedy(changed, result.outcome.summary) if changed != options else None
+
+
+def _weaker(claim: str, value: Any, finding: Finding | None) -> Any:
+    if claim == "order":
+        return min(value - 1, int(finding.found or 0) if finding else value)
+    if value is True or finding is None:
+        return None
+    lower = rounded_down(0.99 * witness_record(finding.case)["dt"])
+    return lower if lower > 1e-3 else None
+
+
+def passing_claims(
+    subject: Subject, options: Options, measured: dict[str, Any], bounds: dict[Kind, Bound]
+) -> Passing:
+    """Each check gets all its fixed cases and the whole wide ring, and a part of the others.
+
+    With a stated precision, failures lie near the tolerance and are rare, so it gets them all.
+    """
+    properties, notes = dict(measured), []
+    trial = trial_for(subject, options, Claims(properties), diagnose=False)
+    if not (options.precision or subject.scheme):
+        trial = replace(trial, sampled_share=_SAMPLED_SHARE, bounds=dict(bounds))
+    elif subject.scheme:
+        trial = replace(trial, effort=min(trial.effort, 0.3), bounds=dict(bounds))
+    for id, claim in _CHECKS.items():
+        while claim is None or properties[claim]:
+            trial = replace(trial, claims=Claims(dict(properties)))
+            result = running.run(ORACLES[id], trial)
+            finding = result.outcome.finding if result.status == "fail" else None
+            if finding and (finding.no_state or finding.unconditional):
+                result = running.run(
+                    ORACLES[id], replace(trial, diagnose=True), restart=subject.close
+                )
+                remedy = _remedy(options, result, result.outcome.finding or finding)
+                return Passing({}, [result.outcome.summary], remedy)
+            if claim is None or result.status == "pass":
+                break
+            if properties[claim] is not True:
+                notes.append(
+                    f"{claim}={properties[claim]:g} does not pass: {result.outcome.summary}"
+                )
+            properties[claim] = _weaker(claim, properties[claim], finding)
+    return Passing(properties, notes)

@@ -1,0 +1,65 @@
+"""What a check has seen so far, and how far it went."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.stepping import Cases
+
+
+def _short(value: float) -> str:
+    return f"{value:.2g}" if value < 100 else f"{value:.0e}".replace("e+0", "e").replace("e+", "e")
+
+
+@dataclass
+class Extent:
+    """The extremes among the cases that were judged and held."""
+
+    fewest_species: int = 0
+    most_species: int = 0
+    smallest_component: float = 1.0
+    """Over the mass, apart from zeros."""
+    exact_zeros: bool = False
+    largest_stiffness: float = 0.0
+    earliest_time: float = 0.0
+    latest_time: float = 0.0
+
+    def include(self, cases: Cases) -> None:
+        size, mass, lowest = cases.system.size, float(cases.u[0].sum()), float(cases.u.min())
+        self.fewest_species = min(self.fewest_species or size, size)
+        self.most_species = max(self.most_species, size)
+        self.exact_zeros |= lowest == 0
+        self.earliest_time = min(self.earliest_time, float(cases.t.min()))
+        self.latest_time = max(self.latest_time, float(cases.t.max()))
+        if isinstance(cases.system, Network):
+            self.smallest_component = min(self.smallest_component, lowest / mass or 1.0)
+            stiffness = float(cases.dt.max() * cases.system.loss_rate(mass))
+            self.largest_stiffness = max(self.largest_stiffness, stiffness)
+
+    def __str__(self) -> str:
+        sizes = " to ".join(dict.fromkeys(map(str, (self.fewest_species, self.most_species))))
+        parts = [f"{sizes} species", *["exact zeros"] * self.exact_zeros]
+        if self.earliest_time < 0:
+            parts.append("negative and late times" if self.latest_time > 1e6 else "negative times")
+        return ", ".join([*parts, f"Δt·L up to {_short(self.largest_stiffness)}"])
+
+
+@dataclass
+class Tally:
+    cases: int = 0
+    set_aside: int = 0
+    worst_margin: float | None = None
+    """The largest defect over its tolerance, among the cases that held."""
+    worst: float = -np.inf
+    """The largest defect."""
+    extent: Extent = field(default_factory=Extent)
+    refusals: dict[str, str] = field(default_factory=dict)
+    """For each part of the wide ring where the subject gave no state, what it did first."""
+
+    def add_held(self, cases: Cases, margin: float | None = None) -> None:
+        self.cases += len(cases)
+        if margin is not None:
+            self.worst_margin = max(margin, self.worst_margin or 0.0)
+        if len(cases):
+            self.extent.include(cases)
