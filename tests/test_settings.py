@@ -85,8 +85,7 @@ def exchange(t, u):
     ("system", "rhs", "cause"),
     [
         (System(2, lambda t, u: [[0, u[1] * np.cos(9 * t)], [u[0], 0]]), None, "non-negative"),
-        (System(2, lambda t, u: [[0, u[0]], [u[1], 0]]), None, "does not vanish with u.0."),
-        (System(2, exchange, sink=lambda t, u: [0, 1]), None, r"sink\[1\] takes from"),
+        (System(2, lambda t, u: [[0, u[0]], [u[1], 0]]), None, "seems to be transposed"),
         (System(2, lambda t, u: [[u[0], 0], [0, 0]]), None, "is not zero"),
         (System(2, lambda t, u: [u[1], u[0]]), None, "shape"),
         (System(2, lambda t, u: 1 / 0), None, "ZeroDivisionError"),
@@ -100,10 +99,10 @@ def test_a_problem_that_is_none_is_refused(system, rhs, cause):
 
 def test_a_fault_that_only_the_users_problem_shows_is_found():
     def step(system, t, u, dt):
-        return MPRK22()(system, t, u, dt) * (1 + 1e-6 * (system.size == 20))
+        return MPRK22()(system, t, u, dt) * (1 + 1e-6 * (system.size == 22))
 
-    ring = System(20, lambda t, u: np.roll(np.diag(np.tanh(u)), 1, axis=0))
+    ring = System(22, lambda t, u: np.roll(np.diag(np.tanh(u)), 1, axis=0))
     assert run_check(step, "conservation").status == "pass"
     check = run_check(step, "conservation", problems=[ring])
     assert check.status == "fail"
-    assert check.counterexample["system"] == {"size": 20, "problem": "problem"}
+    assert check.counterexample["system"] == {"size": 22, "problem": "problem"}

@@ -301,4 +301,7 @@ def measure_order(stepper: Stepper, case: Cases, expected: int) -> Order:
     """The order on one system, in high precision if the stepper's coefficients allow it."""
     if isinstance(stepper, PreciseStepper) and not stepper.coefficient_error:
         return precise_order(stepper, case, expected)
-    return sampled_order(sample(stepper, case, expected), stepper.roundoff)
+    samples = sample(stepper, case, expected)
+    if not np.isfinite(samples.errors).all():
+        return Order(0, exactly=False, errors=[], calls=len(samples.cases))
+    return sampled_order(samples, stepper.roundoff)

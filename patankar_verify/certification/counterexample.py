@@ -22,7 +22,7 @@ from patankar_verify.trials.wording import literal
 
 _SHOWN_STEPS, _MOST_SHOWN = 8, 40
 _PADDING = """\
-given = step
+unpadded = step
 
 def step(system, t, u, dt):
     # The subject takes {size} species or more, so inert ones are added.
@@ -34,7 +34,8 @@ def step(system, t, u, dt):
     rest = [] if system.conservative else [padded(system.source), padded(system.sink)]
     larger = System({size}, padded(system.production), *rest)
     larger.destruction, larger.rhs = padded(system.destruction), padded(system.rhs)
-    return given(larger, t, np.pad(u, (0, extra), constant_values=u.mean() / (extra or 1)), dt)[:n]
+    inert = u.mean() / (extra or 1)
+    return unpadded(larger, t, np.pad(u, (0, extra), constant_values=inert), dt)[:n]
 """
 
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.analysis import bounds, stability, vanishing
+from patankar_verify.analysis.confirmation import noise
 from patankar_verify.analysis.continuation import run_order
 from patankar_verify.analysis.order import Order, measure_order, precision_for
 from patankar_verify.analysis.oscillation import KINDS, Kind
-from patankar_verify.analysis.panel import panel
+from patankar_verify.analysis.panel import PANEL, panel
 from patankar_verify.catalogue.claims import Claims, rounded_down
 from patankar_verify.certification.certificate import jsonable
 from patankar_verify.certification.passing import Remedy, passing_claims
@@ -23,6 +24,7 @@ from patankar_verify.trials.rings import CORE, CORE_SPECIES, WHOLE
 from patankar_verify.trials.step_bounds import witness_record
 
 _HIGHEST_VISIBLE_ORDER = 7
+_ORDINARY = PANEL["two species"]
 _FLAGS = ("positive", "conservative", "steady_state")
 
 
@@ -100,17 +102,25 @@ def _orders(subject: Subject, options: Options) -> dict[str, Order]:
     return orders
 
 
+def _fixed_defect(subject: Subject, orders: dict[str, Order]) -> float:
+    """The relative size of an error that does not fall with Δt, or of results that scatter."""
+    defects = [order.defect or 0.0 for order in orders.values() if order.at_least <= 0]
+    # Errors that are spread evenly reach about four times their median size.
+    scatter = 4 * max(
+        noise(subject, replace(_ORDINARY, dt=np.array([dt]))) for dt in (0.3, 1.0, 3.0)
+    )
+    return max([0.0, *defects, *[scatter] * (scatter > 1000 * subject.roundoff)])
+
+
 def measure_subject(subject: Subject, options: Options) -> Measurement:
     """Where the subject would pass no claim as it is given, with the options that it needs."""
     options, notes = replace(options, without=options.without | subject.description.without), []
     orders = _orders(subject, options)
-    defects = [o.defect for o in orders.values() if o.at_least <= 0 and o.defect]
-    if defects and not options.precision and (needed := precision_for(max(defects))) <= COARSEST:
+    defect = 0.0 if options.precision or subject.scheme else _fixed_defect(subject, orders)
+    if defect and (needed := precision_for(defect)) <= COARSEST:
         subject.roundoff = max(needed, 2 * subject.roundoff)
         options = replace(options, precision=subject.roundoff)
-        notes.append(
-            f"its error stops falling at a relative {max(defects):.1g}, so it needs a precision"
-        )
+        notes.append(f"its error stops falling at a relative {defect:.1g}, so it needs a precision")
         orders = _orders(subject, options)
     while True:
         measurement, remedy = _measured(subject, options, orders)

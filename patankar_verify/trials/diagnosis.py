@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.variations import (
     constant,
@@ -13,9 +13,10 @@ from patankar_verify.numerics.variations import (
     in_units,
     linear,
     merged,
+    network_of,
     reshaped,
     stiffness,
-    without_fluxes,
+    with_fluxes,
 )
 
 FEATURES = {
@@ -30,6 +31,14 @@ FEATURES = {
 def _raised(case: Cases, share: float) -> Cases:
     u = np.maximum(case.u, share * case.u.max())
     return replace(case, u=u * case.mass / u.sum())
+
+
+def _without(case: Cases, term: str) -> Cases:
+    """If nothing else is left, an inner flux takes its place, so that there is a step to judge."""
+    system = network_of(case)
+    others = [f for f in system.fluxes if f.term != term]
+    inner = [flux(0, 1, float(system.loss_rate(case.mass[0])))] * (system.size > 1)
+    return with_fluxes(case, others or inner)
 
 
 def _unusual(case: Cases, system: Network) -> Iterator[tuple[str, str, Cases]]:
@@ -78,8 +87,8 @@ def _unusual(case: Cases, system: Network) -> Iterator[tuple[str, str, Cases]]:
             in_units(case, mass=1 / mass),
         )
     plainer = {
-        "sinks": without_fluxes(case, lambda f: f.receiver is None),
-        "sources": without_fluxes(case, lambda f: f.donor is None),
+        "sinks": _without(case, "sink"),
+        "sources": _without(case, "source"),
         "time": reshaped(case, constant),
         "nonlinear": reshaped(case, linear),
     }

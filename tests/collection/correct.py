@@ -22,6 +22,7 @@ from tests.collection.formulas import (
     weights_by_expansion,
     weights_by_quadrature,
 )
+from tests.collection.unnamed import bbks2, exponential, with_yields
 
 
 def inverse(self, matrix, right):
@@ -49,6 +50,31 @@ def in_place(scheme):
 
 def as_list(scheme):
     return lambda system, t, u, dt: scheme(system, t, u, dt).tolist()
+
+
+def floored(scheme, floor):
+    return lambda system, t, u, dt: scheme(system, t, np.maximum(u, floor), dt)
+
+
+def in_denominators(scheme, floor):
+    def blend(self, u, y, exponent):
+        return (y + floor) ** exponent * (u + floor) ** (1 - exponent)
+
+    return variant(scheme, floor=floor, blend=blend)
+
+
+def small_and_positive(system, t, u, dt):
+    if system.size > 8 or t < 0 or not u.all():
+        raise ValueError("needs at most eight species, all positive, from t = 0 on")
+    return MPRK22()(system, t, u, dt)
+
+
+def of_one_size(size, scheme):
+    def step(system, t, u, dt):
+        assert len(u) == system.size == size
+        return scheme(system, t, u, dt)
+
+    return step
 
 
 CORRECT = {
@@ -85,3 +111,24 @@ FURTHER = {
     "float32, not conservative": ("sirk2", variant(SIRK2(), dtype=np.float32)),
 }
 """Hard members of the families, which get fewer seeds."""
+
+_SECOND_ORDER = "order=2,positive,conservative,steady_state"
+WIDE = {
+    "floor on the state": ("mprk22(1),zeros,invariants", floored(MPRK22(), 1e-30), {}),
+    "floor in denominators": ("mprk32,zeros", in_denominators(MPRK32(), sys.float_info.min), {}),
+    "a result that depends on the floor": ("mprk22(2),zeros", floored(MPRK22(2), 1e-200), {}),
+    "that, with a floor in denominators": ("mprk22(2)", in_denominators(MPRK22(2), 1e-100), {}),
+    "floors under negative weights": ("mpdec(3,eq),zeros", floored(MPDeC(3, "eq"), 1e-60), {}),
+    "floors in four stages": ("mprk43(1,0.5)", in_denominators(MPRK43(1, 0.5), 1e-40), {}),
+    "refusals beyond the core": ("mprk22(1)", small_and_positive, {}),
+    "two species only": ("mprk22(1)", of_one_size(2, MPRK22()), {"species": 2}),
+    "twelve species only": ("mpe", of_one_size(12, MPE()), {"species": 12}),
+    "yields": ("mprk22(1),yields", with_yields, {}),
+    "explicit stages": (_SECOND_ORDER + ",invariants,yields", bbks2, {}),
+    "matrix exponential": (
+        _SECOND_ORDER + ",zeros",
+        exponential,
+        {"without": "rest,time,nonlinear"},
+    ),
+}
+"""For the wide ring: the claims, the implementation, and further options."""

@@ -2,17 +2,25 @@
 
 import argparse
 import sys
+from collections import Counter
 
+from patankar_verify import certify, measure
 from patankar_verify.certification.claim_parsing import parse_claims
 from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import Session
+from patankar_verify.options import OPTIONS, add_flags, given_in
 from patankar_verify.oracles import ORACLES
 from patankar_verify.tasks import cores, run_tasks
 from tests.collection import mutants
-from tests.collection.correct import CORRECT, FURTHER
+from tests.collection.correct import CORRECT, FURTHER, WIDE
 from tests.collection.wrong import WRONG
 
 LIKELIEST_FIRST = list(dict.fromkeys(["conformance", "order", "steady_state", *ORACLES]))
+EVERY_SUBJECT = {
+    name: (entry[1], entry[2] if name in WIDE else {})
+    for name, entry in (CORRECT | FURTHER | WIDE | WRONG).items()
+}
+"""The implementation, and its options."""
 
 
 def first_failure(step, claims, seed=0, checks=LIKELIEST_FIRST):
@@ -28,8 +36,9 @@ def properties(claims):
 
 def judge_correct(description, named, seed):
     """What keeps a correct implementation from passing, as (status, check, summary)."""
-    scheme, step = (CORRECT | FURTHER)[description]
-    request = request_for(step, claims=scheme if named else properties(scheme), seed=seed)
+    claims, step, *options = (CORRECT | FURTHER | WIDE)[description]
+    claims = claims if named else properties(claims)
+    request = request_for(step, claims=claims, seed=seed, **dict(*options))
     with Session(request, diagnose=False) as session:
         checks = [session.check(id) for id in ORACLES]
     return [(c.status, c.id, c.summary) for c in checks if not c.acceptable or c.status == "error"]
@@ -48,12 +57,41 @@ def judge_mutant(name, constant, size):
     return changes, breaks, first_failure(step, name), first_failure(step, properties(name))
 
 
+def passes_as_measured(step, measurement):
+    """Whether `certify` passes with the words that `measure` ends in."""
+    parser = argparse.ArgumentParser()
+    add_flags(parser.add_argument, OPTIONS)
+    return certify(step, **given_in(parser.parse_args(measurement.options))).verdict == "pass"
+
+
+def judge_measure(name):
+    step, options = EVERY_SUBJECT[name]
+    found = measure(step, **options)
+    if not found.options:
+        return "no claim"
+    return "pass" if passes_as_measured(step, found) else f"does not pass {found.options}"
+
+
+def measure_measure(options, run):
+    def miss(task, result):
+        return result not in ("pass", "no claim")
+
+    results = Counter(result for _, result in run(judge_measure, [*zip(EVERY_SUBJECT)], miss))
+    print(
+        f"measure: {results.total()} subjects, {results['pass']} pass with the options that it "
+        f"prints, {results['no claim']} get none"
+    )
+    return any(miss(None, result) for result in results)
+
+
 def measure_correct(options, run):
     tasks = [
         (description, named, seed)
         for collection, named, seeds in (
             (CORRECT, True, options.seeds),
             (CORRECT, False, -(-options.seeds // 4)),
+            (WIDE, True, -(-options.seeds // 10)),
+            (WIDE, False, -(-options.seeds // 20)),
             (FURTHER, True, -(-options.seeds // 20)),
             (FURTHER, False, -(-options.seeds // 20)),
         )
@@ -104,7 +142,12 @@ def measure_mutants(options, run):
     return any(miss(*pair) for pair in results)
 
 
-PARTS = {"wrong": measure_wrong, "mutants": measure_mutants, "correct": measure_correct}
+PARTS = {
+    "wrong": measure_wrong,
+    "mutants": measure_mutants,
+    "correct": measure_correct,
+    "measure": measure_measure,
+}
 
 
 def main():

@@ -174,6 +174,68 @@ def rounded_result(system, t, u, dt):
     return np.array([float(f"{x:.9e}") for x in MPRK22()(system, t, u, dt)])
 
 
+class WithoutAbsentSpecies(MPRK22):
+    floor = 1e-300
+
+    def stage(self, base, weighted, sigma, source_factor=1):
+        production, source, sink = self.combine(weighted)
+        terms = production * np.outer(base > 0, base > 0), source * (base > 0), sink
+        return super().stage(base, [(1, terms)], sigma)
+
+    def blend(self, u, y, exponent):
+        return y
+
+
+def overflowing_ratio(system, t, u, dt):
+    return MPRK22()(system, t, np.maximum(u, np.finfo(float).tiny), dt)
+
+
+def floored_by_epsilon(system, t, u, dt):
+    return MPRK22()(system, t, np.where(u == 0, np.finfo(float).eps, u), dt)
+
+
+class BlockedSum(MPRK22):
+    """Adds up each column in blocks of 16, and forgets a later block that is not full."""
+
+    def stage(self, base, weighted, sigma, source_factor=1):
+        production, source, sink = self.combine(weighted)
+        loss = production[: max(16, len(base) // 16 * 16)].sum(axis=0) + sink
+        matrix = np.diag(1 + self.dt * loss / sigma) - self.dt * production / sigma
+        return np.linalg.solve(matrix, base + self.dt * source)
+
+
+def no_sources_when_large(self, base, weighted, sigma, source_factor=1):
+    return Scheme.stage(self, base, weighted, sigma, source_factor=len(base) < 25)
+
+
+def single_when_large(self, matrix, right):
+    return np.linalg.solve(matrix.astype(np.float32 if len(right) > 200 else float), right)
+
+
+def at_time(change):
+    def terms(self, name, abscissa, y):
+        time = change(self.t + abscissa * self.dt)
+        return [f(time, y) for f in (self.system.production, self.system.source, self.system.sink)]
+
+    return variant(MPRK22(), terms=terms)
+
+
+class CappedRates(MPRK22):
+    def stage(self, base, weighted, sigma, source_factor=1):
+        production, source, sink = self.combine(weighted)
+        rates = np.minimum(self.dt * production / sigma, 1e8)
+        matrix = np.diag(1 + rates.sum(axis=0) + self.dt * sink / sigma) - rates
+        return np.linalg.solve(matrix, base + self.dt * source)
+
+
+def clipped_euler(system, t, u, dt):
+    return np.maximum(u + dt * system.rhs(t, u), 1e-300)
+
+
+def skips_tiny_steps(system, t, u, dt):
+    return u if dt < 1e-12 else MPRK22()(system, t, u, dt)
+
+
 _SO43, _43 = MPRKSO43(), MPRK43(1, 0.5)
 WRONG = {
     "misprint: y2 in sigma": Wrong(
@@ -256,4 +318,23 @@ WRONG = {
     "no step below 1e-8": Wrong("mprk22(1)", skips_short_steps, "order"),
     "the time of day for the time": Wrong("mprk22(1)", time_of_day, "order"),
     "ten digits": Wrong("mprk22(1)", rounded_result, "conservation"),
+    "absent species left out": Wrong("mprk22(1)", WithoutAbsentSpecies(), "zeros"),
+    "an overflow from a floor": Wrong("mprk22(1)", overflowing_ratio, "zeros"),
+    "epsilon in place of zero": Wrong("mprk22(1)", floored_by_epsilon, "conservation"),
+    "no floor, though zeros are claimed": Wrong("mprk22(1),zeros", MPRK22(), "zeros"),
+    "a partial block left out": Wrong("mprk22(1)", BlockedSum(), "conservation"),
+    "no sources on large systems": Wrong(
+        "mprk22(1)", variant(MPRK22(), stage=no_sources_when_large), "order"
+    ),
+    "float32 on large systems": Wrong(
+        "mprk22(1)", variant(MPRK22(), linear_solve=single_when_large), "conservation"
+    ),
+    "no negative times": Wrong("mprk22(1)", at_time(lambda t: max(t, 0)), "order"),
+    "the size of the time": Wrong("mprk22(1)", at_time(abs), "order"),
+    "capped rates": Wrong("mprk22(1)", CappedRates(), "steady_state"),
+    "no step below 1e-12": Wrong("mprk22(1)", skips_tiny_steps, "order"),
+    "rescaling across pools": Wrong(
+        "order=1,conservative,invariants", renormalised(clipped_euler), "invariants"
+    ),
+    "yields ignored": Wrong("mprk22(1),yields", MPRK22(), "yields"),
 }
