@@ -1,5 +1,6 @@
 """What certifying costs."""
 
+import json
 import mmap
 import runpy
 import statistics
@@ -42,6 +43,25 @@ def test_cases_per_second(beside):
         work=(cases, EXAMPLES),
     )
     assert certificate.verdict == "pass"
+
+
+def test_cases_per_second_of_a_whole_process(beside, tmp_path):
+    """With start-up and pages. The plain test gets its start-up for free."""
+
+    def run():
+        command = [sys.executable, "-m", "pytest", "-q", "--scheme", "mprk32"]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+        return json.loads((tmp_path / "reports/latest/mprk32/certificate.json").read_bytes())
+
+    cases = sum(check["cases"] for check in run()["checks"])
+    certificate, _ = beside(
+        "a case of `pytest --scheme mprk32`, beside a plain Hypothesis test",
+        300,
+        run,
+        plain_hypothesis_test,
+        work=(cases, EXAMPLES),
+    )
+    assert certificate["verdict"] == "pass"
 
 
 def test_overhead_on_a_third_party(benchmark, report):

@@ -36,23 +36,40 @@ def _underflow_limit(trial: Trial) -> float:
     return float(smallest) * 1e8
 
 
-def _fades_out(trial: Trial, cases: Cases, zeros: Mask) -> Mask:
-    """Whether a zero is where ever smaller values end up as the step grows.
+def _last_positive(trial: Trial, cases: Cases, zeros: Mask) -> tuple[Floats, Floats]:
+    """The step just short of that at which one of these components turns zero, and its value.
 
-    Just short of the step at which it turns zero, a component that underflows is near the smallest
-    number. One that is clipped, or that cancels, is no smaller than the rounding of its start.
+    The search ends early at a value that is about to underflow.
     """
     short, long = cases.dt * 1e-9, cases.dt.copy()
-    faded, limit = np.zeros(len(cases), dtype=bool), _underflow_limit(trial)
+    last, limit = np.full(len(cases), np.inf), _underflow_limit(trial)
     for _ in range(_BISECTIONS):
-        if not (rows := np.flatnonzero(~faded)).size:
+        if not (rows := np.flatnonzero(last >= limit)).size:
             break
         middle = np.sqrt(short[rows] * long[rows])
         states = trial.step(replace(cases[rows], dt=middle)).states
         least = np.where(zeros[rows], states, np.inf).min(axis=1)
-        faded[rows] = (least > 0) & (least < limit)
+        last[rows] = np.where(least > 0, least, last[rows])
         short[rows], long[rows] = np.where(least > 0, (middle, long[rows]), (short[rows], middle))
-    return faded
+    return short, last
+
+
+def _clipped(trial: Trial, case: Cases, result: Floats) -> bool:
+    """Whether a component goes to zero straight from values that have all their digits.
+
+    One that underflows gets tiny first, and one that cancels is all rounding by then. In float32,
+    an honest power can underflow long before the result does.
+    """
+    zeros = (result == 0) & (case.u > 0)
+    if trial.roundoff > 1e-12 or not (zeros.any() and case.u.all()):
+        return False
+    short, last = _last_positive(trial, case, zeros)
+    steps = short * (1 - 1e-6 * np.arange(8))
+    states = trial.step(Cases.of(case.system, case.t, case.u, steps)).states
+    values = states[:, np.where(zeros, states[0], np.inf).argmin()]
+    changes = np.diff(values)
+    smooth = changes.all() and np.abs(np.diff(changes)).max() < 0.01 * np.abs(changes).min()
+    return bool(smooth and _underflow_limit(trial) <= last[0] < np.inf)
 
 
 def _excused(trial: Trial, cases: Cases, states: Floats) -> Mask:
@@ -62,7 +79,7 @@ def _excused(trial: Trial, cases: Cases, states: Floats) -> Mask:
         expected = trial.reference.assess(cases).states
         return excused & (~zeros | (np.abs(expected) < _underflow_limit(trial))).all(axis=1)
     if (rows := np.flatnonzero(excused)).size:
-        excused[rows] = _fades_out(trial, cases[rows], zeros[rows])
+        excused[rows] = _last_positive(trial, cases[rows], zeros[rows])[1] < _underflow_limit(trial)
     if isinstance(cases.system, Network):
         # Beyond the core, an explicit stage that all but empties a species keeps no digit.
         stiff = cases.dt * cases.system.loss_rate(cases.mass)
@@ -99,7 +116,12 @@ def _describe(
 
 # A sign has no tolerance: an M-matrix solve keeps it for as long as r·κ is small.
 POSITIVE = Property(
-    defect=shortfall, roundings=0, describe=_describe, excused=_excused, componentwise=False
+    defect=shortfall,
+    roundings=0,
+    describe=_describe,
+    excused=_excused,
+    certain=_clipped,
+    componentwise=False,
 )
 
 

@@ -18,6 +18,7 @@ from patankar_verify.problems.problem import Problem, times_at
 from patankar_verify.problems.runs import growing_times, stuck_species
 from patankar_verify.trials.judging import judge
 from patankar_verify.trials.oracle import Oracle
+from patankar_verify.trials.rings import SLACK
 from patankar_verify.trials.sampling import starting_state
 from patankar_verify.trials.tally import Tally
 from patankar_verify.trials.trial import Finding, Outcome, Trial
@@ -58,8 +59,11 @@ def _judge_steps(trial: Trial, cases: Cases, tally: Tally) -> Finding | None:
 
 
 def _start(trial: Trial, problem: Problem, *, own: bool) -> Floats:
-    """A user's problem starts as given. Ours start inside the core, which the record states."""
-    return starting_state(trial if own else replace(trial, without=frozenset({"zeros"})), problem)
+    """A user's problem starts as given. Ours start from a floor, which the record states."""
+    if own:
+        return starting_state(trial, problem)
+    u = np.array(problem.initial, dtype=np.float64)
+    return np.maximum(u, trial.domain.smallest * u.sum() * SLACK)
 
 
 def _errors(problem: Problem, times: Floats, path: Floats) -> dict[str, Any]:

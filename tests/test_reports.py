@@ -33,12 +33,25 @@ def edited(source, target, change, slug="mprk32"):
     return target
 
 
-def test_files_of_version_1_open_whole(old, command):
+def within(stored, opened):
+    """Whether everything that was stored is still there, at the same place."""
+    if isinstance(stored, dict):
+        return all(key in opened and within(value, opened[key]) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(stored) == len(opened) and all(map(within, stored, opened))
+    return stored == opened
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_files_open_whole(version, command):
+    old = shutil.copytree(FIXTURE.with_name(f"version{version}") / "report", Path("old"))
     schema = json.loads(Path(command("locate", "schema").out.strip()).read_text())
     for path, certificate in store.read_certificates(old).items():
         stored = json.loads(path.read_text("utf-8"))
         jsonschema.validate(stored, schema)
-        assert certificate.to_json() == stored
+        jsonschema.validate(certificate.to_json(), schema)
+        assert stored.pop("schema_version") == version
+        assert within(stored, certificate.to_json())
     assert {failure["check"] for failure in store.saved_failures(old, "sirk2")} >= {"conservation"}
     assert store.history(old)[0]["verdicts"] == {"mprk32": "pass"}
     assert (
@@ -133,7 +146,7 @@ def test_subjects_of_the_same_name_get_folders_of_their_own():
         (lambda text: '{"name": "package"}', "no schema_version"),
         (lambda text: '{"schema_version": 1}', "is not a certificate"),
         (lambda text: text + " " * 2**24, "too large"),
-        (lambda text: text.replace('"schema_version": 1', '"schema_version": 2'), "newer"),
+        (lambda text: text.replace('"schema_version": 1', '"schema_version": 99'), "newer"),
         (
             lambda text: text.replace('"verdict": "fail"', '"verdict": "pass"'),
             "its checks say fail",

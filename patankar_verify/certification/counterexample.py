@@ -4,6 +4,7 @@ import contextlib
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from patankar_verify.certification.request import Request
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
+from patankar_verify.numerics.variations import stiffness
 from patankar_verify.problems import Problem
 from patankar_verify.subjects.declarations import LACKS, species_name, words_for
 from patankar_verify.trials.running import Result
@@ -138,8 +140,11 @@ def _like_float32(trial: Trial, finding: Finding) -> bool:
     found, allowed = finding.found, finding.allowed
     if trial.built_in or not (found and allowed and allowed < 1e-9 < found < 1e-5):
         return False
+    # Beside 1, a very short step is rounded alike in all nearby cases.
+    case = finding.case
+    longer = max(1, 1 / stiffness(case)) if isinstance(case.system, Network) else 1
     try:
-        return noise(trial.stepper, finding.case) > max(found / 1000, allowed)
+        return noise(trial.stepper, replace(case, dt=case.dt * longer)) > max(found / 1000, allowed)
     except SubjectLostError:
         return False
 

@@ -17,8 +17,8 @@ from patankar_verify.trials.trial import Finding
 
 _CHECKS = {
     "positivity": "positive",
-    "problems": "positive",
     "conservation": "conservative",
+    "problems": "positive",
     "steady_state": "steady_state",
     "direction": "direction",
     "overshoot": "overshoot",
@@ -26,7 +26,7 @@ _CHECKS = {
     "zeros": None,
 }
 """With the claim that each refutes. The orders as ε → 0 were measured by the check's own calls."""
-_SAMPLED_SHARE = 0.2
+_SAMPLED_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,10 @@ def passing_claims(
                 return Passing({}, [result.outcome.summary], remedy)
             if claim is None or result.status == "pass":
                 break
+            if id == "problems" and finding and finding.allowed and properties["conservative"]:
+                # Only the mass has a tolerance there.
+                properties["conservative"] = None
+                continue
             if properties[claim] is not True:
                 notes.append(
                     f"{claim}={properties[claim]:g} does not pass: {result.outcome.summary}"

@@ -37,6 +37,8 @@ class Property:
     """A slower measure that has the last word on a failure."""
     excused: Callable[[Trial, Cases, Floats], Mask] | None = None
     """Where a result that seems to break the property is all that its precision allows."""
+    certain: Callable[[Trial, Cases, Floats], bool] | None = None
+    """Whether one result is wrong however ill-conditioned its case may be for an unknown scheme."""
 
 
 @dataclass
@@ -136,6 +138,8 @@ def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Fl
 
     rows = np.flatnonzero(failed)
     failed[rows] = _beyond_conditioning(trial, s[rows], allowed[rows], lost[rows])
+    if prop.certain and not (trial.reference or failed.any()) and s.found[first := rows[0]] == 0:
+        failed[first] = prop.certain(trial, s.cases[first], s.states[first])
     if not failed.any() and (rows := rows[~lost[rows]]).size:
         failed[rows] = persists(measure, s.cases[rows], trial.roundoff)
     return failed, cleared, allowed
