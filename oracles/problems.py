@@ -16,6 +16,7 @@ from patankar_verify.oracles.positivity import POSITIVE
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem, times_at
 from patankar_verify.problems.runs import growing_times, stuck_species
+from patankar_verify.problems.solutions import TIMES, stored_solution
 from patankar_verify.trials.judging import judge
 from patankar_verify.trials.oracle import Oracle
 from patankar_verify.trials.rings import SLACK
@@ -35,6 +36,8 @@ _CLOSED_HIRES = replace(
 
 @lru_cache(maxsize=16)
 def _reference(problem: Problem, times: tuple[float, ...]) -> Floats | None:
+    if (stored := stored_solution(problem, np.array(times))) is not None:
+        return stored
     try:
         return reference_solution(problem.system, np.array(problem.initial), np.array(times), 1e-7)
     except ArithmeticError:
@@ -125,12 +128,13 @@ def _run_summary(name: str, record: dict[str, Any]) -> str:
 
 def _runs(trial: Trial) -> list[tuple[Problem, Floats]]:
     """Those of ours that the subject handles, and then the user's."""
-    shares = np.linspace(0, 1, int(np.clip(1000 * trial.effort, 200, 1000)) + 1)
+    steps = max(n for n in (200, 250, 500, 1000) if n <= max(200, 1000 * trial.effort))
+    shares = np.linspace(0, 1, steps + 1)
     robertson, hires = (
         PROBLEMS["robertson"],
         _HIRES if trial.handles(_HIRES.system) else _CLOSED_HIRES,
     )
-    runs = [(robertson, growing_times(1e-6, 1e11, 57)), (hires, times_at(hires, shares))]
+    runs = [(robertson, TIMES["robertson"]), (hires, times_at(hires, shares))]
     runs = [(p, times) for p, times in runs if trial.handles(p.system)]
     runs = runs or [(PROBLEMS["motivating"], growing_times(1e-6, 50, 57))]
     names = {problem.name for problem in trial.problems}

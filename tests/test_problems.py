@@ -10,6 +10,7 @@ from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.paper.hires import TEST_SET
 from patankar_verify.problems import PROBLEMS, get_problem
+from patankar_verify.problems.solutions import TIMES, stored_solution
 from patankar_verify.problems.validation import validate
 from tests.collection.formulas import MPRK32
 
@@ -78,3 +79,12 @@ def test_taylor_series_agree_with_an_independent_integrator(case):
     np.testing.assert_allclose(
         np.polynomial.polynomial.polyval(0.1, series), integrated[1], rtol=1e-10
     )
+
+
+@pytest.mark.parametrize("name", TIMES)
+def test_a_stored_solution_is_the_true_one(name):
+    problem, times = get_problem(name), TIMES[name]
+    assert stored_solution(problem, times) == pytest.approx(
+        problem.reference(times), rel=1e-5, abs=1e-19
+    )
+    assert stored_solution(problem, times / 2) is None

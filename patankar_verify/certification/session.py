@@ -36,7 +36,7 @@ _MOST_HANGS = 2
 def _effort(subject: Subject, claims: Claims) -> float:
     """The number of cases follows from the cost of a step, so that a seed always gives the same."""
     if scheme := subject.scheme:
-        return 37 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
+        return 50 * min(1, 3 / scheme.cost) if scheme.subtraction_free else 2 / scheme.cost
     cost = claims.scheme.cost if claims.scheme else (claims.get("order") or 1) ** 2 / 2
     # Every system of a subject that needs many species is a large one.
     cost *= max(1, subject.species[0] / 16) if subject.species else 1

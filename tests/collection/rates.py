@@ -12,6 +12,8 @@ from patankar_verify.options import OPTIONS, add_flags, given_in
 from patankar_verify.oracles import ORACLES
 from patankar_verify.tasks import cores, run_tasks
 from tests.collection import mutants
+from tests.collection.blind.correct import CORRECT as BLIND_CORRECT
+from tests.collection.blind.wrong import WRONG as BLIND_WRONG
 from tests.collection.correct import CORRECT, FURTHER, WIDE
 from tests.collection.wrong import WRONG
 
@@ -124,6 +126,31 @@ def measure_wrong(options, run):
     return any(miss(*pair) for pair in results)
 
 
+def judge_blind(description, seed):
+    """The verdict, and what decided it."""
+    claims, step, options = (BLIND_CORRECT | BLIND_WRONG)[description]
+    with Session(request_for(step, claims=claims, seed=seed, **options), diagnose=False) as session:
+        verdict = ("pass",)
+        for check in map(session.check, LIKELIEST_FIRST):
+            if check.status == "fail":
+                return "fail", check.id, check.summary
+            if not check.acceptable or check.status == "error":
+                verdict = "incomplete", check.id, check.summary
+    return verdict
+
+
+def measure_blind(options, run):
+    def miss(task, result):
+        return result[0] != ("fail" if task[0] in BLIND_WRONG else "pass")
+
+    tasks = [(description, options.first_seed) for description in BLIND_WRONG | BLIND_CORRECT]
+    results = run(judge_blind, tasks, miss)
+    for name, collection in (("wrong", BLIND_WRONG), ("correct", BLIND_CORRECT)):
+        verdicts = Counter(result[0] for task, result in results if task[0] in collection)
+        print(f"blind, {name}: {dict(verdicts)}")
+    return any(miss(*pair) for pair in results)
+
+
 def measure_mutants(options, run):
     def miss(task, result):
         changes, breaks, named, alone = result
@@ -144,6 +171,7 @@ def measure_mutants(options, run):
 
 PARTS = {
     "wrong": measure_wrong,
+    "blind": measure_blind,
     "mutants": measure_mutants,
     "correct": measure_correct,
     "measure": measure_measure,

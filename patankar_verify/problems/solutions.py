@@ -1,0 +1,43 @@
+"""The true solutions of the two runs that every certification makes.
+
+They are stored, as importing SciPy's solvers would take a tenth of a whole certification.
+`python -m patankar_verify.problems.solutions` writes them again.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.problems.library import PROBLEMS
+from patankar_verify.problems.problem import Problem, times_at
+from patankar_verify.problems.runs import growing_times
+
+TIMES = {
+    "robertson": growing_times(1e-6, 1e11, 57),
+    "hires": times_at(PROBLEMS["hires"], np.linspace(0, 1, 1001)),
+}
+
+
+def _file(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.csv")
+
+
+@cache
+def _table(name: str) -> Floats:
+    return np.loadtxt(_file(name), delimiter=",")
+
+
+def stored_solution(problem: Problem, times: Floats) -> Floats | None:
+    """To seven digits. None unless these are the stored times of the problem, or every nth."""
+    for name, known in TIMES.items():
+        stride, left = divmod(len(known) - 1, len(times) - 1)
+        if problem is PROBLEMS[name] and not left and np.allclose(known[::stride], times, atol=0):
+            return _table(name)[::stride]
+    return None
+
+
+if __name__ == "__main__":
+    for name, times in TIMES.items():
+        np.savetxt(_file(name), PROBLEMS[name].reference(times), fmt="%.7g", delimiter=",")
