@@ -36,6 +36,16 @@ def _change(path: Floats, lag: int) -> float:
     return float(np.abs(path[-1] / path[-1 - lag] - 1).max())
 
 
+def _levels_off(distance: Floats) -> bool:
+    """Whether the gains fall off so fast that their sum cannot cover half of what is left.
+
+    So does a run that is on its way into a cycle.
+    """
+    first, second, third = distance[-3 * _WINDOW // 2 :].reshape(3, -1)[:, -4:].max(axis=1)
+    ratio = (second - third) / (first - second)
+    return bool(0 <= ratio < 0.8 and (second - third) * ratio / (1 - ratio) < third / 2)
+
+
 def _fate(trial: Trial, path: Floats, steady: Floats, stiffness: float) -> Fate:
     # The mass may drift by r·κ in every step.
     near = max(1e-3, 8 * trial.roundoff * (1 if trial.subtraction_free else stiffness) * len(path))
@@ -45,7 +55,7 @@ def _fate(trial: Trial, path: Floats, steady: Floats, stiffness: float) -> Fate:
     if distance[-2:].max() < near:
         return "settled"
     shrinks = distance[-_WINDOW:].max() < (1 - 1e-3) * distance[-2 * _WINDOW : -_WINDOW].max()
-    return "approaching" if shrinks else "suspect"
+    return "approaching" if shrinks and not _levels_off(distance) else "suspect"
 
 
 def _examine(trial: Trial, case: Cases) -> Finding | None:
@@ -83,12 +93,13 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
 
 
 def _near_the_boundary(trial: Trial, random: np.random.Generator) -> Iterator[tuple[float, Floats]]:
-    """Some schemes have a cycle only where Δt·L is some way above 1/θ, for a very small θ."""
+    """For a very small θ, some schemes have a cycle only above Δt·L = 1/θ, and some far below."""
     longest = WHOLE.largest if trial.subtraction_free else 1e-5 / trial.roundoff
     stride = 1 if trial.effort > 1 else 3 if trial.effort >= 0.3 else 6
     for decade in range(3 + stride // 2, 12, stride):
         theta = float(f"{10 ** -(decade + random.random()):.1g}")
         steps = np.array([3, 30, 1e3] if trial.effort >= 0.3 else [10, 1e3]) / theta
+        steps = np.append(3 * CORE.largest, steps)
         if (steps := steps[(steps > CORE.largest) & (steps <= longest)]).size:
             yield theta, steps
 

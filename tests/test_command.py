@@ -53,7 +53,7 @@ def test_a_wrong_coefficient_is_refused_replayed_and_tried_first(command, folder
     arguments = "certify", "mine.py:step", "--claims", "mprk22(1)", "--profile", "quick"
     first = command(*arguments)
     assert first.status == 1
-    assert "order is 1 and not 2" in first.out
+    assert "the order is 2 only down to a relative error of" in first.out
     (home,) = (path.parent for path in folder.glob("reports/latest/*/certificate.json"))
     recorded = json.loads((home / "certificate.json").read_text())
     failed = [check["id"] for check in recorded["checks"] if check["status"] == "fail"]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from patankar_verify import UsageError, get_scheme, solve, strategies
 from patankar_verify.numerics.fast import choice
 from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.variations import delayed
 from patankar_verify.numerics.wide import Wide
 from patankar_verify.problems import PROBLEMS
 from tests.conftest import missing
@@ -48,7 +49,8 @@ def test_every_component_is_accurate_to_its_own_size(name, data):
     smallest = data.draw(st.sampled_from([1e-6, 1e-40, 1e-300]))
     u = data.draw(strategies.states(system.size, smallest=smallest))
     dt = data.draw(strategies.step_sizes(max_value=1e12)) / system.loss_rate()
-    scheme, t = get_scheme(name), data.draw(st.sampled_from([0.5, 0.0]))
+    scheme, (t, delay) = get_scheme(name), data.draw(st.sampled_from([(0.5, 0), (0, 0), (-8, -8)]))
+    system = delayed(Cases.of(system, 0.0, u, dt), delay).system
     found = scheme.step(system, t, u, dt)
     assert np.all((found > 0) & np.isfinite(found))
     # Rounding an exponent near 6 changes a power of 1e300 by 6·690·r = 5e-13.

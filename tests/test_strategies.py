@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import find, given, settings
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
@@ -66,6 +66,44 @@ def test_batches_of_states_reach_the_floor_and_stay_above_it(size):
     assert 1e-12 <= u.min() < (1e-11 if size > 1 else 2)
 
 
+@settings(max_examples=20)
+@given(strategies.large_systems(max_size=70))
+def test_a_large_system_is_valid_and_its_repr_makes_it(system):
+    u = np.linspace(0, 1, system.size)
+    flows = system.production(0.5, u)
+    assert 9 <= system.size <= 70
+    assert flows.min() == 0 == flows[:, 0].max() < flows.max()
+    copy = eval(repr(system), {"System": System, "np": np})
+    np.testing.assert_allclose(copy.production(0.5, u), flows)
+
+
+@given(strategies.pooled_systems(), st.data())
+def test_each_pool_is_closed(pair, data):
+    system, pools = pair
+    flows = system.production(0.5, data.draw(strategies.states(system.size)))
+    assert len(pools) > 1
+    assert (pools.sum(axis=0) == 1).all()
+    assert not flows[pools.T @ pools == 0].any()
+
+
+@given(strategies.systems_with_yields(), st.data())
+def test_yields_keep_a_weighted_total(system, data):
+    u = data.draw(strategies.states(system.size))
+    gains, losses = system.production(0.5, u).sum(axis=1), system.destruction(0.5, u).sum(axis=1)
+    assert system.weights @ gains == pytest.approx(system.weights @ losses, rel=1e-13, abs=0)
+
+
+@given(strategies.states_with_zeros(5, mass=30))
+def test_states_with_zeros_keep_their_mass(u):
+    assert (u.min(), u.sum()) == (0, pytest.approx(30))
+
+
+def test_the_wide_strategies_shrink_to_the_border_of_a_fault():
+    assert find(strategies.large_systems(), lambda system: system.size > 16).size == 17
+    assert find(strategies.times(), lambda t: True) == 0
+    assert -10 < find(strategies.times(), lambda t: t < 0) < 0
+
+
 def test_everything_shrinks_to_something_readable():
     assert find(strategies.conservative_systems(), bool) == two_species(1.0, 1.0)
     assert find(strategies.two_species_systems(), bool) == two_species(0.5, 0.5)
@@ -80,6 +118,9 @@ def test_everything_shrinks_to_something_readable():
         lambda: strategies.conservative_systems(kinetics="enzyme"),
         lambda: strategies.open_systems(min_size=5, max_size=4),
         lambda: strategies.states(3, smallest=0.5),
+        lambda: strategies.pooled_systems(max_size=3),
+        lambda: strategies.states_with_zeros(1),
+        lambda: strategies.large_systems(min_size=20, max_size=10),
         lambda: strategies.step_sizes(min_value=0),
         lambda: strategies.two_species_systems(smallest=0),
     ],

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from patankar_verify import System, UsageError, certify, get_scheme
+from patankar_verify.certification.store import read_certificates
 from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.oracles import ORACLES
 from patankar_verify.strategies.layouts import SHAPES, laid_out
+from tests import test_languages
 from tests.collection import rates
 from tests.collection.correct import WIDE, floored, in_denominators, of_one_size
 from tests.collection.formulas import MPE, MPRK22
@@ -173,6 +175,41 @@ def test_a_failure_of_a_subject_with_a_fixed_size_reruns_at_that_size(check, cla
 def test_bad_sizes_are_refused(species):
     with pytest.raises(UsageError, match="species"):
         certify("mpe", species=species)
+
+
+def test_a_shared_library_gets_large_systems_only_when_asked(folder):
+    address = test_languages.subject("c", folder)
+    for species, most in ((None, 8), ("2-12", 12)):
+        check = run_check(address, "conservation", species=species)
+        assert (check.status, check.extent["most_species"]) == ("pass", most)
+
+
+def test_sizes_come_from_the_settings_too(command, folder):
+    entry = "{subject = 'mpe', claims = 'conservative', species = 3, without = ['zeros']}"
+    table = (
+        f"[tool.patankar-verify]\nprofile = 'quick'\nspecies = '2-4'\nsubjects = ['pe', {entry}]"
+    )
+    (folder / "pyproject.toml").write_text(table)
+    assert command("certify").status == 0
+    found = {c.subject: c for c in read_certificates(folder / "reports/latest").values()}
+    assert [found[name].implementation["species"] for name in ("pe", "mpe")] == ["2-4", "3"]
+    assert not found["mpe"].check("conservation").extent["exact_zeros"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "check"),
+    [
+        ("absent species left out", "zeros"),
+        ("a partial block left out", "conservation"),
+        ("no negative times", "conformance"),
+    ],
+)
+def test_a_failure_in_the_wide_ring_replays(fault, check, command, folder):
+    source = f"from tests.collection.wrong import WRONG\nstep = WRONG[{fault!r}].step\n"
+    (folder / "faulty.py").write_text(source)
+    certificate = certify("faulty.py:step", "mprk22(1)", profile="quick", report="out")
+    replayed = command("replay", folder / "out" / certificate.slug, "--check", check)
+    assert (replayed.status, replayed.out.count("bit for bit")) == (1, 1)
 
 
 def test_a_claim_may_not_contradict_an_option():
