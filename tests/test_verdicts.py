@@ -3,7 +3,8 @@
 import pytest
 
 from patankar_verify.catalogue.identification import identify
-from patankar_verify.certification.request import load_subject
+from patankar_verify.certification.request import load_subject, request_for
+from patankar_verify.certification.session import Session
 from patankar_verify.options import Options
 from patankar_verify.subjects.target import resolve
 from tests.collection import mutants, rates
@@ -39,6 +40,21 @@ def test_a_wrong_implementation_fails_the_check_that_its_fault_breaks(fault):
 def test_a_negative_inner_weight_shows_without_the_name_of_the_scheme(seed):
     claims, step, _ = WRONG["no exchange in an inner stage"]
     assert rates.first_failure(step, rates.properties(claims), seed, ["positivity"])
+
+
+@pytest.mark.parametrize(
+    ("subject", "check", "status"),
+    [
+        ("MPE that iterates on large systems", "conservation", "fail"),
+        ("MPRK32 that flushes traces to zero", "positivity", "fail"),
+        ("MPRK22(1) between two clock times", "conformance", "pass"),
+        ("MPRK43(1/2,3/4) up to 100 species", "conformance", "pass"),
+    ],
+)
+def test_a_subject_of_the_blind_set_gets_its_verdict(subject, check, status):
+    claims, step, options = (rates.BLIND_CORRECT | rates.BLIND_WRONG)[subject]
+    with Session(request_for(step, claims=claims, **options), diagnose=False) as session:
+        assert session.check(check).status == status
 
 
 def test_a_mutant_fails(mutant):

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from patankar_verify.numerics.arithmetic import Floats, Mask
+from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats, Mask
 from patankar_verify.numerics.network import Network
-from patankar_verify.numerics.stepping import Cases
+from patankar_verify.numerics.stepping import Cases, advance
 from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.scheme import Scheme, Sensitivity
 from patankar_verify.trials.rings import CORE_SPECIES, late_rounding
@@ -91,8 +91,29 @@ def _own_amplification(trial: Trial, cases: Cases) -> Floats:
     return np.fmax(1, np.max(changes, axis=0))
 
 
+def _effect_of_the_clock(trial: Trial, cases: Cases) -> Floats:
+    """How far a result moves if the step is taken as (t + Δt) − t, which holds it to r·|t| only."""
+    effect, change = np.zeros(len(cases)), trial.roundoff**0.5
+    if not trial.built_in and (rows := np.abs(cases.t) > cases.dt).any():
+        stepper, late = trial.reference or trial.stepper, cases[rows]
+        plain, moved = (
+            advance(stepper, replace(late, dt=late.dt * factor)).states
+            for factor in (1, 1 + change)
+        )
+        with np.errstate(all="ignore"):
+            response = np.fmax.reduce(np.abs(moved / plain - 1), axis=1, initial=0) / change
+        effect[rows] = ROUNDOFF * np.abs(late.t) / late.dt * response
+    return effect
+
+
 def sensitivity(trial: Trial, cases: Cases, *, componentwise: bool) -> Sensitivity:
     """What widens the tolerance beyond κ. An infinite amplification sets the case aside."""
+    found = _sensitivity(trial, cases, componentwise=componentwise)
+    clock = _effect_of_the_clock(trial, cases) if componentwise else 0
+    return replace(found, coefficients=found.coefficients + clock)
+
+
+def _sensitivity(trial: Trial, cases: Cases, *, componentwise: bool) -> Sensitivity:
     ones, zeros = np.ones(len(cases)), np.zeros(len(cases))
     if trial.reference is None:
         return Sensitivity(_own_amplification(trial, cases) if componentwise else ones, zeros)

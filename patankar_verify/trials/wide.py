@@ -46,6 +46,7 @@ _SQUARES = 7e5
 """The sum of the squares of all sizes, to which the cost of a subject's steps is in proportion."""
 _DENSE_SIZES = (12, 17, 33, 65)
 _MOST_FOR_NEWTON = 33
+_LARGE_STEPS = (1.5, 1e3, 30.0)
 
 
 def _count(trial: Trial, usual: int) -> int:
@@ -111,7 +112,7 @@ def sizes_to_try(trial: Trial, *, few: bool = False) -> list[int]:
     """
     stated, scheme = trial.species, trial.reference
     smallest, largest = (
-        stated[0] if stated else CORE_SPECIES + 1,
+        max(stated[0], 2) if stated else CORE_SPECIES + 1,
         min(trial.sizes[-1], LARGEST_SYSTEM),
     )
     budget = _SQUARES * (
@@ -119,9 +120,9 @@ def sizes_to_try(trial: Trial, *, few: bool = False) -> list[int]:
     )
     if isinstance(scheme, Classical) and not stated:
         largest = min(largest, _MOST_FOR_NEWTON)
-    if largest < max(smallest, 2):
+    if largest < smallest:
         return []
-    chosen = {max(smallest, 2), largest} if stated else {smallest}
+    chosen = {smallest, largest} if stated else {smallest}
     odd = [2**k + 1 for k in range(3, 11)]
     wanted = [*odd[:4], largest, odd[4]]
     if not few:
@@ -135,9 +136,9 @@ def sizes_to_try(trial: Trial, *, few: bool = False) -> list[int]:
 
 
 def large_states(random: np.random.Generator, size: int, count: int) -> Floats:
-    """Of mass 1: one with components alike, and any second one with a front of six decades."""
+    """Of mass 1: with components alike, but any second one with a front of six decades."""
     u = random.uniform(0.1, 1, (count, size))
-    u[1:] *= np.geomspace(1, 1e-6, size)
+    u[1:2] *= np.geomspace(1, 1e-6, size)
     return u / u.sum(axis=1, keepdims=True)
 
 
@@ -169,10 +170,11 @@ def large_systems(
 
 
 def _large_cases(trial: Trial) -> Iterator[Cases]:
-    random = trial.random("large")
-    for system in large_systems(trial, sizes_to_try(trial), random):
-        count = 2 if system.size <= _DENSE_SIZES[-1] else 1
-        steps = np.array([1.5, 30.0])[:count] / system.loss_rate()
+    """Large systems are where iterative solves are used, and long steps where those stop early."""
+    random, sizes = trial.random("large"), sizes_to_try(trial)
+    for k, system in enumerate(large_systems(trial, sizes, random)):
+        count = 3 if system.size == sizes[-1] else 2 if system.size <= _DENSE_SIZES[-1] else 1
+        steps = np.roll(_LARGE_STEPS, k)[:count] / system.loss_rate()
         yield Cases.of(system, 0.5, large_states(random, system.size, count), steps)
 
 
