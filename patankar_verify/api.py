@@ -18,6 +18,7 @@ from patankar_verify.options import in_scope, read_options
 from patankar_verify.problems import Problem, get_problem
 from patankar_verify.problems.problem import checked_times
 from patankar_verify.reporting.folder import ReportFolder
+from patankar_verify.subjects.launching import kept_warm
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.subjects.target import resolve
 from patankar_verify.trials.wording import shown
@@ -57,11 +58,12 @@ def certify(subject: object, claims: str | None = None, **options: Any) -> Certi
     ('fail', 'fail')
     """
     request = request_for(subject, claims=claims, **options)
-    if (report := request.options.report) is None:
-        return run_request(request)
-    with ReportFolder(Path(report), [request]) as folder:
-        certificate = run_request(request, folder.saved[request.target.slug])
-        folder.publish(certificate)
+    with kept_warm():
+        if (report := request.options.report) is None:
+            return run_request(request)
+        with ReportFolder(Path(report), [request]) as folder:
+            certificate = run_request(request, folder.saved[request.target.slug])
+            folder.publish(certificate)
     return certificate
 
 
@@ -95,7 +97,7 @@ def measure(subject: object, **options: Any) -> Measurement:
     (2, 2.0)
     """
     given = read_options(options)
-    with load_subject(resolve(subject), given) as loaded, np.errstate(all="ignore"):
+    with kept_warm(), load_subject(resolve(subject), given) as loaded, np.errstate(all="ignore"):
         try:
             return measure_subject(loaded, given)
         except SubjectLostError as lost:

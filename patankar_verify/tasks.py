@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from patankar_verify.numerics.errors import UsageError, one_line
+from patankar_verify.subjects.launching import kept_warm
 
 Result = TypeVar("Result")
 _Arguments = Sequence[tuple[Any, ...]]
@@ -39,13 +40,18 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _warmly(function: Callable[..., Result], *task: Any) -> Result:
+    with kept_warm():
+        return function(*task)
+
+
 def _on_processes(
     function: Callable[..., Result], tasks: _Arguments, jobs: int
 ) -> Generator[tuple[int, Result], None, None]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
     try:
-        futures = {pool.submit(function, *task): i for i, task in enumerate(tasks)}
+        futures = {pool.submit(_warmly, function, *task): i for i, task in enumerate(tasks)}
         for future in as_completed(futures):
             yield futures[future], future.result()
     except BrokenProcessPool:
@@ -59,7 +65,7 @@ def _on_processes(
 def _in_folder(folder: str, function: Callable[..., Result], *task: Any) -> Result:
     """A Dask worker has threads, and a task needs the working folder to itself."""
     with _ONE_AT_A_TIME, contextlib.chdir(folder if os.path.isdir(folder) else "."):
-        return function(*task)
+        return _warmly(function, *task)
 
 
 def connect(address: str) -> Any:

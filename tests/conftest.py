@@ -10,6 +10,7 @@ from hypothesis import settings
 from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import Session
 from patankar_verify.cli.main import main
+from patankar_verify.subjects.launching import kept_warm
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -49,6 +50,13 @@ def missing(what):
     if what in os.environ.get("PATANKAR_VERIFY_REQUIRE", "").split(","):
         pytest.fail(f"{what} is not installed")
     pytest.skip(f"{what} is not installed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm():
+    """As in one long run, so that no test pays for the start of an interpreter."""
+    with kept_warm(start=True):
+        yield
 
 
 @pytest.fixture

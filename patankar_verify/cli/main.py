@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from patankar_verify import __version__
 from patankar_verify.numerics.errors import UsageError, visible
 from patankar_verify.options import OPTIONS, add_flags, in_scope
+from patankar_verify.subjects.launching import kept_warm
 
 USAGE_ERROR, INCOMPLETE = 2, 3
 _SUBJECT = "a catalogue name, module:function, file.py:function, library.so:symbol or exec:COMMAND"
@@ -125,7 +126,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command is None:
             parser.print_help()
             return USAGE_ERROR
-        status = import_module(f"patankar_verify.cli.{options.command}").run(options)
+        named = getattr(options, "subjects", None) or [getattr(options, "subject", None) or ""]
+        # The subject's interpreter loads while this one imports the command.
+        with kept_warm(start=any(":" in subject for subject in named)):
+            status = import_module(f"patankar_verify.cli.{options.command}").run(options)
         sys.stdout.flush()
         return status
     except UsageError as error:

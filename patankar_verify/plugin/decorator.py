@@ -13,6 +13,7 @@ from patankar_verify.keywords import with_keywords
 from patankar_verify.options import in_scope
 from patankar_verify.oracles import ORACLES
 from patankar_verify.plugin.outcome import conclude
+from patankar_verify.subjects.launching import kept_warm
 
 _Test = Callable[..., Any]
 
@@ -63,7 +64,7 @@ def certified(
         @functools.wraps(body)
         def test(*arguments: Any, check: str, **fixtures: Any) -> Any:
             __tracebackhide__ = True
-            with Session(request) as session:
+            with kept_warm(), Session(request) as session:
                 result = session.check(check)
             conclude(result, None)
             wanted = {"check": result} if "check" in signature.parameters else {}

@@ -1,6 +1,10 @@
 """A step function in a shared library, called through `clients/patankar_verify.h`."""
 
 import ctypes
+import os
+import shutil
+import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +13,7 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.system import System
+from patankar_verify.subjects import sources
 from patankar_verify.subjects.implementation import Description, Implementation
 
 _ROW_MAJOR, _COLUMN_MAJOR = 0, 1
@@ -51,11 +56,26 @@ class _Library:
         return state
 
 
+def _current_library(path: Path) -> ctypes.CDLL:
+    """A loader gives what it already has under a name, even if the file has been rebuilt since."""
+    sources.DIGESTS[str(path)] = sources.digest(path.read_bytes())
+    # Windows does not let a library be overwritten while it is loaded.
+    if sys.platform != "win32":
+        try:
+            ctypes.CDLL(str(path), mode=os.RTLD_NOLOAD)
+        except OSError:
+            return ctypes.CDLL(str(path))
+        if not sources.predates_process(path):
+            with tempfile.TemporaryDirectory() as folder:
+                return ctypes.CDLL(shutil.copy(path, folder))
+    return ctypes.CDLL(str(path))
+
+
 def load(path: Path, symbol: str) -> Implementation:
     if not path.is_file():
         raise UsageError(f"there is no library {path}")
     try:
-        function = ctypes.CDLL(str(path.resolve()))[symbol]
+        function = _current_library(path.resolve())[symbol]
     except OSError as error:
         raise UsageError(f"cannot load {path}: {error}") from None
     except AttributeError:

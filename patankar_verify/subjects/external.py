@@ -43,8 +43,8 @@ class _Client:
 
     def send(self, line: str) -> None:
         assert self.process.stdin is not None
-        # If the program has ended, `receive` says how.
-        with contextlib.suppress(BrokenPipeError):
+        # If the program has ended, `receive` says how. Windows raises EINVAL, and not EPIPE.
+        with contextlib.suppress(OSError):
             self.process.stdin.write(line.encode() + b"\n")
             self.process.stdin.flush()
 
@@ -96,9 +96,17 @@ def _greeting(client: _Client, command: str) -> frozenset[str]:
     return switched_off(options.get("without", ""))
 
 
+def _words(command: str) -> list[str]:
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if sys.platform == "win32":
+        lexer.escape = ""  # There a backslash separates folders.
+    return list(lexer)
+
+
 def start(command: str) -> Implementation:
     try:
-        words = shlex.split(command)
+        words = _words(command)
         if not words:
             raise ValueError("the command is empty")
         client = _Client(words)

@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from patankar_verify.numerics.errors import UsageError, one_line, suggestion
+from patankar_verify.subjects import sources
 from patankar_verify.subjects.implementation import Implementation
+from patankar_verify.subjects.vouching import still_defines
 
 _STEP_NAMES = {"dt", "h", "tau", "deltat", "delta_t", "step", "timestep", "time_step"}
 _DESTRUCTION_NAMES = {"sink", "sinks", "d", "destruction", "dest"}
@@ -30,15 +32,14 @@ def _module_from_file(path: Path) -> Any:
         return loaded
     if loaded is not None or name in sys.stdlib_module_names or not name.isidentifier():
         name = f"_subject_{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
-    spec = importlib.util.spec_from_file_location(name, path)
+    spec = importlib.util.spec_from_file_location(
+        name, path, loader=sources.Loader(name, str(path))
+    )
     assert spec is not None
     assert spec.loader is not None
-    # As for a script, the modules beside the file can be imported.
-    sys.path.insert(0, str(path.parent))
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
     try:
-        # Compiled from the text, because a cached .pyc misses an edit within the same second.
-        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), module.__dict__)
+        spec.loader.exec_module(module)
     except BaseException:
         del sys.modules[name]
         raise
@@ -72,11 +73,20 @@ class Address:
             return f"__import__('runpy').run_path({self.place!r})[{self.name!r}]"
         return f"__import__('pkgutil').resolve_name({str(self)!r})"
 
-    def load(self) -> Any:
+    def modules(self) -> sources.CurrentModules:
+        """Those that it is to be loaded with. As for a script, the ones beside a file come first."""
+        if self.file:
+            folder = str(self.file.resolve().parent)
+            sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+        elif os.getcwd() not in sys.path:
+            sys.path.insert(0, os.getcwd())
+        return sources.CurrentModules(None if self.file else self.place.partition(".")[0])
+
+    def load(self, modules: sources.CurrentModules | None = None) -> Any:
+        """The object as its files define it now."""
         try:
-            if not self.file and os.getcwd() not in sys.path:
-                sys.path.insert(0, os.getcwd())
-            found = _module_from_file(self.file) if self.file else import_module(self.place)
+            with (modules or self.modules()).in_place():
+                found = _module_from_file(self.file) if self.file else import_module(self.place)
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, UsageError) else one_line(error)
             raise UsageError(f"cannot import {self}: {cause}") from None
@@ -116,19 +126,20 @@ def _fitting_adapter(function: Any) -> str | None:
     return None if binds else ""
 
 
-def source_files(function: Any) -> tuple[Path, ...]:
+def _source(function: Any) -> tuple[Path, Any] | None:
+    """The file that defines it, and the function or class that stands there."""
     while isinstance(function, partial):
         function = function.func
     for candidate in (function, type(function)):
         with contextlib.suppress(TypeError, OSError):
             if (file := inspect.getsourcefile(candidate)) and Path(file).is_file():
-                return (Path(file),)
-    return ()
+                return Path(file), candidate
+    return None
 
 
 def as_implementation(function: Any, name: str) -> Implementation:
     if isinstance(function, Implementation):
-        files = source_files(function.wrapped)
+        files = (source[0],) if (source := _source(function.wrapped)) else ()
         return replace(function, description=replace(function.description, files=files))
     if not callable(function):
         raise UsageError(f"{name} is a {type(function).__name__}, not a step function")
@@ -145,8 +156,20 @@ def as_implementation(function: Any, name: str) -> Implementation:
     return as_implementation(Implementation(function, wrapped=function), name)
 
 
+def load_object(function: Any, name: str) -> Implementation:
+    """Its file is named only if that still holds its code."""
+    implementation = as_implementation(function, name)
+    if (source := _source(implementation.wrapped)) and not still_defines(*source):
+        return replace(implementation, description=replace(implementation.description, files=()))
+    return implementation
+
+
 def load_function(address: Address) -> Implementation:
-    implementation = as_implementation(address.load(), str(address))
+    modules = address.modules()
+    implementation = as_implementation(address.load(modules), str(address))
+    if modules.separate:
+        # For the imports that a step makes while it runs.
+        implementation = replace(implementation, step=modules.in_place()(implementation.step))
     description = implementation.description
     if address.file and address.file.resolve() not in map(Path.resolve, description.files):
         description = replace(description, files=(*description.files, address.file))

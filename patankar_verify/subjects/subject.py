@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
-import os
 import time
-import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,40 +13,10 @@ from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, Run, SubjectLostError, advance
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects.declarations import PRECISIONS
-from patankar_verify.subjects.implementation import (
-    ClientDiedError,
-    Implementation,
-    march,
-)
+from patankar_verify.subjects.hosting import Host
 from patankar_verify.subjects.isolation import Isolated
 from patankar_verify.subjects.padding import padded
 from patankar_verify.subjects.target import Target
-
-
-class _InProcess:
-    def __init__(self, load: Callable[[], Implementation]) -> None:
-        self._load = load
-        self._implementation: Implementation | None = load()
-        self.description = self._implementation.description
-
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
-        self._implementation = self._implementation or self._load()
-        current = [t[0], u[0], steps[0, 0]]
-
-        def announce(*call: Any) -> None:
-            current[:] = call
-
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                return march(self._implementation, system, t, u, steps, announce)
-        except ClientDiedError as error:
-            self.close()
-            raise SubjectLostError(str(error), Cases.of(system, *current)) from None
-
-    def close(self) -> None:
-        if self._implementation:
-            self._implementation.close()
-        self._implementation = None
 
 
 class Subject:
@@ -68,16 +34,19 @@ class Subject:
     ) -> None:
         """`systems` are those given as functions, on which the subject will be called."""
         self.name, self.scheme, self.roundoff = target.name, target.scheme, roundoff or ROUNDOFF
-        self.isolated = not (self.scheme or in_process) and hasattr(os, "fork")
         self.species = species
         self.first_call: Cases | None = None
         self.on_call: Callable[[], None] = lambda: None
         """Hears of each batch of calls, to show progress."""
         self.calls, self.seconds = 0, 0.0
-        self._host = (
-            Isolated(target.load, systems, timeout) if self.isolated else _InProcess(target.load)
+        self._host = Host(
+            target,
+            systems,
+            timeout=timeout,
+            in_process=in_process or bool(self.scheme),
+            fewest_species=species[0] if species else 2,
         )
-        self.description = self._host.description
+        self.description = self._host.place.description
         if not self.scheme and roundoff is None:
             self._detect_precision()
 
@@ -94,12 +63,19 @@ class Subject:
             if fits and (states.astype(np.float16) != states).any():
                 self.roundoff = PRECISIONS["float32"]
 
+    @property
+    def isolated(self) -> bool:
+        """Whether the limits on time, memory and output apply."""
+        return isinstance(self._host.place, Isolated)
+
+    @property
+    def process(self) -> str | None:
+        """Where a third party's code runs and why, in words."""
+        return None if self.scheme else self._host.process
+
     def source_hash(self) -> str | None:
-        try:
-            contents = [path.read_bytes() for path in self.description.files]
-        except OSError:
-            return None
-        return hashlib.sha256(b"".join(contents)).hexdigest() if contents else None
+        """That of its files as they were loaded."""
+        return self._host.place.source_hash
 
     def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
         if not len(u):
@@ -117,7 +93,7 @@ class Subject:
 
     def close(self) -> None:
         """End the subject's process. A later call starts a fresh one."""
-        self._host.close()
+        self._host.place.close()
 
     def __enter__(self) -> Subject:
         return self

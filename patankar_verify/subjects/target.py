@@ -1,5 +1,6 @@
 """What a user gave as a subject, resolved once. Nothing below reads its text again."""
 
+import contextlib
 import hashlib
 import os
 import re
@@ -26,6 +27,8 @@ class Target:
     address: str | None
     """The text with which another process can load it, if there is one."""
     load: Callable[[], Implementation] = field(compare=False)
+    on_disk: bool = False
+    """Whether `load` reads it from files, and takes nothing from this process."""
     scheme: Scheme | None = field(default=None, compare=False)
     """The reference scheme that it is, if it is one."""
 
@@ -41,7 +44,10 @@ def _address(function: object) -> str | None:
     name, file = getattr(function, "__qualname__", ""), getattr(module, "__file__", None)
     if module is None or not file or getattr(module, name, None) is not function:
         return None
-    return f"{module.__name__ if '.' in module.__name__ else os.path.relpath(file)}:{name}"
+    # Windows has no relative path to another drive.
+    with contextlib.suppress(ValueError):
+        file = os.path.relpath(file)
+    return f"{module.__name__ if '.' in module.__name__ else file}:{name}"
 
 
 def _loader(text: str) -> Callable[[], Implementation]:
@@ -50,7 +56,10 @@ def _loader(text: str) -> Callable[[], Implementation]:
     place, _, symbol = text.rpartition(":")
     if _LIBRARY.search(place):
         return partial(compiled.load, Path(place), symbol)
-    return partial(loading.load_function, loading.Address.of(text))
+    address = loading.Address.of(text)
+    if address.place == "__main__":
+        return lambda: loading.load_object(address.load(), text)
+    return partial(loading.load_function, address)
 
 
 def resolve(given: object) -> Target:
@@ -59,7 +68,14 @@ def resolve(given: object) -> Target:
         if given.endswith(".py") and not given.startswith("exec:"):
             raise UsageError(f"name the function too, as in {given}:step")
         if ":" in given:
-            return Target(name=given, slug=slug_for(given), address=given, load=_loader(given))
+            return Target(
+                name=given,
+                slug=slug_for(given),
+                address=given,
+                load=_loader(given),
+                # The running program cannot be imported again, so its functions go as objects.
+                on_disk=not given.startswith("__main__:"),
+            )
         given = get_scheme(given)
     if isinstance(given, Scheme):
         name, load = given.name, partial(Implementation, given.step, Description("built-in"))
@@ -70,5 +86,5 @@ def resolve(given: object) -> Target:
     named = named if hasattr(named, "__qualname__") else type(named)
     name, code = f"{named.__module__}:{named.__qualname__}", getattr(function, "__code__", None)
     slug = slug_for(name, f"{_address(function)}{code and code.co_firstlineno}")
-    load = partial(loading.as_implementation, given, name)
+    load = partial(loading.load_object, given, name)
     return Target(name=name, slug=slug, address=_address(given), load=load)
