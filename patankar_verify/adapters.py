@@ -4,8 +4,11 @@ Each takes your function, and passes any further keyword arguments on to it. An 
 off what its convention cannot express, and the certificate says so.
 """
 
+import contextlib
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Set
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +32,11 @@ __all__ = [
 
 _Function = Callable[..., Any]
 _TERMS = ("production", "destruction", "source", "sink")
+_SCIPYS_OPTIONS = frozenset({"vectorized", "first_step", "max_step", "rtol", "atol"})
+_STEP_NAMES = frozenset({"dt", "h", "step_size"})
+# A tolerance that nothing exceeds, so that an adaptive solver accepts the step.
+_BOUNDLESS = 1e100
+_NEWTON_ACCURACY = 1e-14
 
 
 def _arity(function: _Function, parameters: dict[str, Any], counts: dict[int, str]) -> int:
@@ -297,15 +305,37 @@ def batched(step: _Function, /, *, shared_step: bool = False, **parameters: Any)
     return Implementation(adapted, Description(convention, batched=True), step)
 
 
+def _constructed(construct: _Function, choices: list[dict[str, Any]]) -> Any:
+    """With the first choice of keywords that it takes. It may hand them to a stricter parent."""
+    errors = []
+    for keywords in choices:
+        try:
+            # SciPy's contract asks a solver to warn of each option that it does not use.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                return construct(**keywords)
+        except (TypeError, ValueError) as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _whole_step(instance: Any, dt: float) -> Any:
+    message = instance.step()
+    if instance.status == "failed" or abs(instance.t / dt - 1) > 1e-12:
+        raise RuntimeError(message or f"the solver stepped to {instance.t:g} instead of {dt:g}")
+    return instance.y
+
+
 def ode_solver(solver: Any, /, **options: Any) -> Step:
     """For a solver class of SciPy's kind, which is made to take one step of size dt.
 
     Parameters
     ----------
     solver
-        A subclass of `scipy.integrate.OdeSolver`. Its `fun` is the right-hand side, and has
-        `production`, `destruction`, `source` and `sink` as attributes. It is also given those of
-        these names, or `system`, that its constructor lists.
+        A subclass of `scipy.integrate.OdeSolver`, which is constructed as `solve_ivp` does it.
+        Its `fun` is the right-hand side, and has `production`, `destruction`, `source` and `sink`
+        as attributes. It is also given those of these names, or `system`, that its constructor
+        lists. The step reaches it as `first_step`, `max_step`, `dt`, `h` and `step_size`, by name
+        or through `**options`.
     **options
         Passed on to its constructor.
 
@@ -326,11 +356,18 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
     >>> ode_solver(RK45)(system, 0.0, np.array([1.0, 1.0]), 0.25).round(3).tolist()
     [0.824, 1.176]
     """
+    from scipy.integrate import BDF, Radau
+
     if not (callable(solver) and hasattr(solver, "_step_impl")):
         raise UsageError(
             f"ode_solver needs a subclass of scipy.integrate.OdeSolver, not {solver!r}"
         )
-    accepted = set(inspect.signature(solver).parameters)
+    parameters = inspect.signature(solver).parameters
+    accepted = {name for name, p in parameters.items() if p.kind is not p.VAR_KEYWORD}
+    unlisted: list[Set[str]] = [frozenset()]
+    if len(accepted) < len(parameters):
+        unlisted[:0] = _SCIPYS_OPTIONS | _STEP_NAMES, _SCIPYS_OPTIONS, {"vectorized"}
+    implicit = isinstance(solver, type) and issubclass(solver, Radau | BDF)
 
     def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
         def shifted(term: _Function) -> _Function:
@@ -345,16 +382,24 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
         offered = {
             **terms,
             "system": whole,
-            **dict.fromkeys(("first_step", "max_step", "dt", "h", "step_size"), dt),
-            # Tolerances that nothing exceeds, so that an adaptive solver accepts the step.
-            **dict.fromkeys(("rtol", "atol"), 1e100),
+            "vectorized": False,
+            **dict.fromkeys(("first_step", "max_step", *_STEP_NAMES), dt),
+            "rtol": _BOUNDLESS,
+            # These two take the increments of their numerical Jacobian from it.
+            "atol": float(np.abs(u).max() or 1) if implicit else _BOUNDLESS,
         }
-        given = {name: value for name, value in offered.items() if name in accepted}
-        instance = solver(fun, 0.0, u, dt, **(given | options))
-        message = instance.step()
-        if instance.status == "failed" or abs(instance.t / dt - 1) > 1e-12:
-            raise RuntimeError(message or f"the solver stepped to {instance.t:g} instead of {dt:g}")
-        return instance.y
+        choices = [
+            {name: x for name, x in offered.items() if name in accepted or name in more} | options
+            for more in unlisted
+        ]
+        construct = partial(solver, fun, 0.0, u, dt)
+        if implicit and not {"rtol", "atol"} & options.keys():
+            # The loose tolerance would end Newton's iteration after two rounds, and cost an order.
+            with contextlib.suppress(RuntimeError):
+                instance = _constructed(construct, choices)
+                instance.newton_tol = _NEWTON_ACCURACY / _BOUNDLESS
+                return _whole_step(instance, dt)
+        return _whole_step(_constructed(construct, choices), dt)
 
     without = (
         frozenset() if {"system", "source"} & accepted or "production" not in accepted else REST
