@@ -31,16 +31,16 @@ def run_check(subject, id, **options):
     return run_checks(subject, id, **options)[0]
 
 
-def spawn(*arguments, **options):
+def spawn(*arguments, variables=None, **options):
     """A Python module in a process of its own, in the current folder."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST")}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     command = [sys.executable, "-m", *map(str, arguments)]
-    return subprocess.Popen(command, env=environment, **pipes, **options)
+    return subprocess.Popen(command, env=environment | (variables or {}), **pipes, **options)
 
 
-def finish(*arguments):
-    process = spawn(*arguments)
+def finish(*arguments, **variables):
+    process = spawn(*arguments, variables=variables)
     output = process.communicate(timeout=300)[0]
     return SimpleNamespace(status=process.returncode, out=output)
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import RK23, OdeSolver
+from scipy.integrate import BDF, DOP853, LSODA, RK23, RK45, OdeSolver, Radau
+from scipy.integrate._ivp.common import warn_extraneous
 
-from patankar_verify import UsageError, adapters, certify, get_scheme
+from patankar_verify import System, UsageError, adapters, certify, get_scheme
 from patankar_verify.numerics.network import two_species
 from tests.conftest import EXAMPLES, run_check, run_checks
 
 TWINS = {
     "production_step": ("mprk22(0.75)", "order", "order is 1 and not 2"),
     "trajectory": ("mprk22(1)", "order", "order is 1 and not 2"),
-    "diagonal_sources": ("mprk22(1)", "order", "order 2 without sources, order 0 with them"),
+    "diagonal_sources": ("mprk22(1)", "order", "order 2 without sources, no convergence with them"),
     "diagonal_sinks": ("mprk22(1)", "conservation", "total mass"),
     "batched": ("mprk22(1)", "conformance", "differs from mprk22(1)"),
     "ode_solver": ("mprk22(1)", "order", "order 1 with them"),
@@ -108,3 +109,53 @@ def test_the_parameters_of_a_step_may_have_other_names(function):
 def test_an_adapter_refuses_a_function_that_it_cannot_call():
     with pytest.raises(UsageError, match="alpha"):
         adapters.production_step(lambda P, y, dt, alpha: y)
+
+
+@pytest.mark.parametrize(
+    ("solver", "order"), [(RK23, 3), (RK45, 5), (DOP853, 8), (Radau, 5), (BDF, 1), (LSODA, 1)]
+)
+def test_each_solver_of_scipy_takes_one_step_of_its_order(solver, order):
+    # u[0] = 1 / (1 + t + t²) solves it.
+    system = System(2, lambda t, u: [[0, 0], [(1 + 2 * t) * u[0] ** 2, 0]])
+    step, start = adapters.ode_solver(solver), np.array([1 / 1.75, 0.5])
+    errors = [
+        abs(step(system, 0.5, start, dt)[0] - 1 / (1.75 + 2 * dt + dt**2))
+        for dt in np.array([0.02, 0.01]) * order
+    ]
+    assert np.log2(errors[0] / errors[1]) > order + 0.5
+
+
+class Documented(OdeSolver):
+    def __init__(self, fun, t0, y0, t_bound, vectorized, **options):
+        super().__init__(fun, t0, y0, t_bound, vectorized)
+        self.h = options.pop(options.pop("name"))
+        warn_extraneous(options)
+
+    def _step_impl(self):
+        self.t, self.y = self.t + self.h, self.y + self.h * self.fun(self.t, self.y)
+        return True, None
+
+
+class Forwarding(Documented):
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, name="first_step", **options)
+
+
+class ForwardingToTheBase(Documented):
+    def __init__(self, fun, t0, y0, t_bound, h, **options):
+        OdeSolver.__init__(self, fun, t0, y0, t_bound, vectorized=False, **options)
+        self.h = h
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        *((Documented, {"name": name}) for name in ("first_step", "max_step", "h")),
+        (Forwarding, {}),
+        (ForwardingToTheBase, {}),
+    ],
+)
+def test_a_solver_is_constructed_as_solve_ivp_does_it(solver, options):
+    result = adapters.ode_solver(solver, **options)(SYSTEM, 0.0, STATE, 0.25)
+    assert result.tolist() == (STATE + 0.25 * SYSTEM.rhs(0.0, STATE)).tolist()

@@ -113,6 +113,14 @@ def _terminated(number: int, frame: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _needs_a_worker(options: argparse.Namespace) -> bool:
+    """Subjects that are not named here come from a file, and are seldom built-in schemes."""
+    if not hasattr(options, "in_process") or options.in_process:
+        return False
+    named = getattr(options, "subjects", None) or [getattr(options, "subject", None)]
+    return any(subject is None or ":" in subject for subject in named)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     from patankar_verify.tasks import TaskError
 
@@ -126,9 +134,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command is None:
             parser.print_help()
             return USAGE_ERROR
-        named = getattr(options, "subjects", None) or [getattr(options, "subject", None) or ""]
         # The subject's interpreter loads while this one imports the command.
-        with kept_warm(start=any(":" in subject for subject in named)):
+        with kept_warm(start=_needs_a_worker(options)):
             status = import_module(f"patankar_verify.cli.{options.command}").run(options)
         sys.stdout.flush()
         return status

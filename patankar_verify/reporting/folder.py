@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -96,22 +96,27 @@ def rebuild(folder: Path) -> int:
 class ReportFolder:
     """The folder during a run.
 
-    Every request is checked before anything is written. Then each subject's certificate is replaced
-    by an `incomplete` one, so that however the run ends, no earlier pass poses as its result.
+    Every request is checked before anything is written. To begin, each subject's certificate is
+    replaced by an `incomplete` one, so that however the run ends, no earlier pass poses as its own.
     """
 
     def __init__(self, path: Path, requests: Sequence[Request]) -> None:
         self.path, self._nightly = path, any(r.options.profile == "nightly" for r in requests)
         self.certificates: dict[str, Certificate] = {}
+        self._blanks: dict[str, Certificate] = {}
         for request in requests:
             with Session(request) as session:
-                self.certificates[request.target.slug] = session.blank()
+                self._blanks[request.target.slug] = session.blank()
         for name in ("index.html", "index.md", "junit.xml"):
             refuse_foreign(path / name)
-        self.saved = {slug: store.saved_failures(path, slug) for slug in self.certificates}
+        self.saved = {slug: store.saved_failures(path, slug) for slug in self._blanks}
         store.history(path)
-        for certificate in self.certificates.values():
-            self.publish(certificate)
+
+    def begin(self, slugs: Collection[str]) -> None:
+        """The files of the other subjects stay as they are."""
+        for slug, certificate in self._blanks.items():
+            if slug in slugs:
+                self.publish(certificate)
         self._overview()
 
     def publish(self, certificate: Certificate) -> None:
@@ -141,6 +146,7 @@ class ReportFolder:
         self._overview()
 
     def __enter__(self) -> ReportFolder:
+        self.begin(self._blanks)
         return self
 
     def __exit__(self, *exception: object) -> None:

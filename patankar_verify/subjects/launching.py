@@ -23,7 +23,6 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 LOADING_TIME = 60.0
-LONGEST_REQUEST = 1 << 17
 # On macOS the system's own libraries, which NumPy uses, do not survive a fork.
 CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
 _BOOTSTRAP = (
@@ -89,12 +88,12 @@ def kept_warm(*, start: bool = False) -> Iterator[None]:
             _idle.pop().close()
 
 
-_preloaded: dict[str, None] = {}
+_preloaded: set[str] = set()
 
 
 def preload(modules: Iterable[str]) -> None:
     """Later workers may find these imported. They must start no threads that a fork would lose."""
-    _preloaded.update(dict.fromkeys(modules))
+    _preloaded.update(modules)
 
 
 if sys.platform == "win32":
@@ -173,7 +172,6 @@ else:
                 self.process = _spawned(interpreter("launch", number), [number])
             self.control.settimeout(LOADING_TIME)
             self.status: int | None = None
-            self.imported: set[str] = set()
 
         def _number(self) -> int | None:
             try:
@@ -182,13 +180,11 @@ else:
                 return None
 
         def fork(self, descriptors: list[int]) -> _Process:
-            # At most 128 characters of the request are counted for each name.
-            names = [name for name in _preloaded if name not in self.imported and len(name) < 120]
-            del names[LONGEST_REQUEST // 128 :]
-            self.imported.update(names)
             try:
                 with contextlib.suppress(OSError):
-                    socket.send_fds(self.control, [json.dumps(names).encode()], descriptors)
+                    socket.send_fds(
+                        self.control, [json.dumps(sorted(_preloaded)).encode()], descriptors
+                    )
                 if (pid := self._number()) is None:
                     raise NotFreshError("a fresh interpreter did not start")
             except BaseException:

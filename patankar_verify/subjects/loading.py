@@ -74,7 +74,7 @@ class Address:
         return f"__import__('pkgutil').resolve_name({str(self)!r})"
 
     def modules(self) -> sources.CurrentModules:
-        """Those that it is to be loaded with. As for a script, the ones beside a file come first."""
+        """Those to load it with. As for a script, the ones beside a file come first."""
         if self.file:
             folder = str(self.file.resolve().parent)
             sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import dis
 import importlib
 import io
 import linecache
@@ -11,7 +12,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from types import FunctionType, ModuleType
+from itertools import pairwise
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -110,6 +112,15 @@ class Parcel:
         return implementation
 
 
+def _assigned(code: CodeType) -> Iterator[str]:
+    """The names that it binds by `global name`, or by `module.name = value`."""
+    for part in nested(code):
+        for before, now in pairwise(dis.get_instructions(part)):
+            of_module = now.opname == "STORE_ATTR" and "LOAD_FAST" not in before.opname
+            if of_module or now.opname == "STORE_GLOBAL":
+                yield now.argval
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Goes on past what cannot travel, so that `reach` gets to know all that the subject uses."""
 
@@ -119,6 +130,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.obstacles: list[str] = []
         self.files: set[str] = set()
         self.homes_of_classes: set[str] = set()
+        self.assigned: set[str] = set()
+        self.module_attributes: set[str] = set()
         self._buffers: dict[int, object] = {}
 
     def _left_out(self, obstacle: str) -> tuple[Any, ...]:
@@ -138,6 +151,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.reach.follow(module)  # An extension module may make submodules with no file.
             return NotImplemented
         # As a state, and not as arguments like cloudpickle's, so that modules may form a cycle.
+        self.module_attributes.update(known)
         machinery = "__builtins__", "__loader__", "__spec__", "__path__"
         return ModuleType, (name,), {k: v for k, v in known.items() if k not in machinery}
 
@@ -151,6 +165,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             code = value.__code__
             self.reach.add_code(code)
             self.files.add(code.co_filename)
+            self.assigned.update(_assigned(code))
             names = {name for part in nested(code) for name in part.co_names}
             if _LOOKUPS_BY_TEXT & names or {"sys", "modules"} <= names:
                 self.obstacles.append(f"{value.__name__} looks names up while it runs")
@@ -227,6 +242,9 @@ def pack(
         fingerprints = pickler.reach.fingerprints()
     except Exception as error:
         return Packed(parcel=None, obstacle=f"it cannot be pickled ({one_line(error, 100)})")
+    if shared := pickler.assigned & pickler.module_attributes:
+        # A module that travels no longer shares its attributes with its functions' globals.
+        pickler.obstacles.append(f"it sets {min(shared)} in a module while it runs")
     packages = frozenset(pickler.reach.packages)
     if imported := pickler.reach.own_imports:
         obstacle = f"it imports {min(imported)} while it runs"

@@ -15,17 +15,14 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 
 import numpy as np
 
-from patankar_verify.subjects.sources import attributes, is_own
+from patankar_verify.subjects.sources import LIBRARIES, attributes, is_own
 from patankar_verify.subjects.vouching import nested
 
 Fingerprints = dict[tuple[str, str], str]
 """By the name of a module and that of its attribute."""
 
 # Their insides are large and full of caches. Only what is named from outside is compared.
-_FOUNDATIONS = sys.stdlib_module_names | {
-    *("numpy", "scipy", "mpmath", "gmpy2", "numba", "llvmlite"),
-    *("jax", "jaxlib", "torch", "tensorflow", "patankar_verify"),
-}
+_FOUNDATIONS = sys.stdlib_module_names | LIBRARIES
 _SCALARS = type(None), bool, int, float, complex, str, bytes, np.generic
 _DEPTH = 4
 _IMPORT = dis.opmap["IMPORT_NAME"]
@@ -38,7 +35,7 @@ def package_of(name: object) -> str:
 def _parts(value: object) -> Mapping[object, object]:
     """What a value consists of, apart from code."""
     if isinstance(value, FunctionType):
-        cells = {}
+        cells: dict[object, object] = {}
         for name, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
             try:
                 cells[name] = cell.cell_contents

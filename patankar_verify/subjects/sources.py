@@ -17,6 +17,11 @@ from types import CodeType, ModuleType
 DIGESTS: dict[str, str] = {}
 """Of each file of code, when this process last read it."""
 _READ_AS = weakref.WeakKeyDictionary[ModuleType, str]()
+LIBRARIES = frozenset(
+    {"numpy", "scipy", "mpmath", "gmpy2", "numba", "llvmlite", "patankar_verify"}
+    | {"jax", "jaxlib", "torch", "tensorflow"}
+)
+"""Never the user's own code, wherever they are installed."""
 _STANDARD_LIBRARY = os.path.dirname(os.__file__), sysconfig.get_path("stdlib")
 
 
@@ -39,7 +44,7 @@ def _is_own(name: str, place: str) -> bool:
     standard = package in sys.stdlib_module_names and (
         place.startswith(_STANDARD_LIBRARY) or not place.endswith(".py")
     )
-    return not (installed or standard or package == "patankar_verify")
+    return not (installed or standard or package in LIBRARIES)
 
 
 def attributes(module: object) -> dict[str, object]:
@@ -144,7 +149,7 @@ class CurrentModules:
 
     def __init__(self, package: str | None) -> None:
         """`package` counts as the user's own, even if it is installed."""
-        self._package = None if package == "patankar_verify" else package
+        self._package = None if package in LIBRARIES else package
         importlib.invalidate_caches()
         self._hosts = self._replaceable()
         self.separate = any(_outdated(name, module) for name, module in self._hosts.items())

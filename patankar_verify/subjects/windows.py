@@ -1,18 +1,18 @@
 """A worker on Windows, where a job takes the place of the process group and of its guard."""
 
-import sys
-
-assert sys.platform == "win32"
-
 import ctypes
 import mmap
 import os
 import secrets
 import subprocess
+import sys
 from ctypes import wintypes
-from multiprocessing.connection import Pipe, PipeConnection
+from multiprocessing import connection as pipes
+from typing import Any
 
 from patankar_verify.subjects.launching import Child, NotFreshError, interpreter
+
+assert sys.platform == "win32"
 
 _EXTENDED_LIMIT_INFORMATION = 9
 _KILL_ON_JOB_CLOSE = 0x2000
@@ -62,7 +62,7 @@ def _job_of(pid: int) -> wintypes.HANDLE:
 def spawn(board_size: int) -> Child:
     tag = f"patankar-verify-{secrets.token_hex(8)}"
     board = mmap.mmap(-1, board_size, tagname=tag)
-    connection, theirs = Pipe()
+    connection, theirs = pipes.Pipe()
     handle = theirs.fileno()
     command = interpreter("work", [handle, tag, board_size])
     # As in multiprocessing: a virtual environment's python.exe only starts the real one.
@@ -106,7 +106,9 @@ def spawn(board_size: int) -> Child:
     )
 
 
-def attach(handle: int, tag: str, board_size: int) -> tuple[PipeConnection, mmap.mmap]:
+def attach(
+    handle: int, tag: str, board_size: int
+) -> tuple["pipes.PipeConnection[Any, Any]", mmap.mmap]:
     """The worker's ends of what `spawn` has made."""
     os.set_handle_inheritable(handle, False)  # noqa: FBT003
-    return PipeConnection(handle), mmap.mmap(-1, board_size, tagname=tag)
+    return pipes.PipeConnection(handle), mmap.mmap(-1, board_size, tagname=tag)

@@ -5,6 +5,7 @@ import faulthandler
 import json
 import mmap
 import os
+import re
 import signal
 import socket
 import sys
@@ -27,11 +28,11 @@ from patankar_verify.subjects.implementation import (
     Implementation,
     march,
 )
-from patankar_verify.subjects.launching import LONGEST_REQUEST, NotFreshError
+from patankar_verify.subjects.launching import NotFreshError
 from patankar_verify.subjects.parcel import refused_imports
 
 Contents = tuple[Implementation, Sequence[System]]
-_FORK_SAFE = ("numpy", "scipy")
+_FORK_SAFE = re.compile(r"(numpy|scipy)\.[a-z]+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +91,7 @@ else:
         control = socket.socket(fileno=descriptor)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         while True:
-            request, ends, *_ = socket.recv_fds(control, LONGEST_REQUEST, maxfds=4)
+            request, ends, *_ = socket.recv_fds(control, 1 << 16, maxfds=4)
             if not request:
                 return
             for name in json.loads(request):
@@ -128,7 +129,7 @@ def _serve(connection: Any, contents: Contents, board: Floats) -> None:
         description=implementation.description,
         source_hash=sources.joint_hash(implementation.description.files),
         digests=sources.DIGESTS,
-        libraries=[name for name in list(sys.modules) if name.partition(".")[0] in _FORK_SAFE],
+        libraries=[name for name in list(sys.modules) if _FORK_SAFE.fullmatch(name)],
     )
     while True:
         if refused_imports:
