@@ -18,8 +18,11 @@ import psutil
 import pytest
 
 from patankar_verify import System, UsageError, adapters
+from patankar_verify.certification.request import request_for
+from patankar_verify.certification.session import Session
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, advance
+from patankar_verify.reporting.pages import certificate_pages
 from patankar_verify.subjects import launching
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.subjects.target import resolve
@@ -70,6 +73,8 @@ def edit(name, text):
 
 
 def build(source, *flags):
+    if sys.platform == "win32":
+        pytest.skip("Windows does not let a library be rebuilt while it is loaded")
     if not shutil.which("cc"):
         missing("cc")
     Path("lib.c").write_text(source)
@@ -254,6 +259,17 @@ def test_a_ctypes_handle_keeps_its_state(folder, fallback):
     assert observe(step) == (6, fallback)
 
 
+def test_the_certificate_says_where_and_why(fallback):
+    lock = threading.Lock()
+    with Session(request_for(lambda system, t, u, dt: lock and u)) as session:
+        certificate = session.blank()
+    assert certificate.implementation["process"].startswith(fallback)
+    assert certificate.implementation["timeout"] == (20 if fallback == FORK else None)
+    page = certificate_pages(certificate, Path())["certificate.html"]
+    for shown in (page, str(certificate), certificate._repr_html_()):
+        assert "it holds a lock, which cannot be pickled" in " ".join(shown.split())
+
+
 @forks
 def test_state_that_no_pickle_shows_is_found_by_comparing_with_a_fork(folder):
     path = str(build(LIBRARY % 2))
@@ -337,4 +353,4 @@ def test_the_jax_example_passes_after_the_host_has_used_it(folder):
     result = "certify(step, 'mprk22(1)', profile='quick', species=3).to_json()"
     found = in_a_program("from mprk22_jax import step", result)
     assert (found["verdict"], found["implementation"]["precision"]) == ("pass", "float64")
-    assert found["implementation"]["timeout"] == 20
+    assert found["implementation"]["process"] == FRESH

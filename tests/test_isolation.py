@@ -48,6 +48,13 @@ def alive(marker):
     ]
 
 
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def eventually(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition() and time.monotonic() < deadline:
@@ -124,11 +131,13 @@ def test_a_killed_suite_takes_a_spinning_subject_with_it(folder):
     (folder / "spin.py").write_text(
         "def step(system, t, u, dt):\n    open('started', 'w')\n    while True:\n        pass\n"
     )
-    suite = spawn("patankar_verify", "certify", f"{folder}/spin.py:step", "--timeout", "100")
+    suite = spawn("patankar_verify", "certify", "spin.py:step", "--timeout", "100")
     assert eventually((folder / "started").exists)
+    family = psutil.Process(suite.pid).children(recursive=True)
+    assert family
     suite.kill()
     suite.communicate()
-    assert eventually(lambda: not alive(str(folder)))
+    assert eventually(lambda: all(map(has_ended, family)))
 
 
 def test_in_process_mode_runs_here():

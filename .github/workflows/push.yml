@@ -17,3 +17,28 @@ jobs:
         with:
           persist-credentials: false
       - run: bash .ci/run
+  other-systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, windows-latest]
+    defaults:
+      run:
+        shell: bash
+    env:
+      PYTHONUTF8: "1"
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: pip install ".[test]"
+      - run: pytest --scheme mprk32
+      - run: pytest --scheme examples/mprk22_numpy.py:step --scheme-claims 'mprk22(1)'
+      - run: pytest -n auto tests/test_hosting.py tests/test_plugin.py tests/test_adapters.py
+      - if: runner.os == 'macOS'
+        run: pytest tests/test_isolation.py
