@@ -24,6 +24,8 @@ Fingerprints = dict[tuple[str, str], str]
 # Their insides are large and full of caches. Only what is named from outside is compared.
 _FOUNDATIONS = sys.stdlib_module_names | LIBRARIES
 _SCALARS = type(None), bool, int, float, complex, str, bytes, np.generic
+# IPython adds or replaces these, and in a subject they are more likely names of attributes.
+_INTERACTIVE = {("builtins", name) for name in ("display", "get_ipython", "input", "exit", "quit")}
 _DEPTH = 4
 _IMPORT = dis.opmap["IMPORT_NAME"]
 
@@ -172,7 +174,7 @@ class Reach:
                 if package_of(module) not in _FOUNDATIONS
                 or not (module == "sys" or name.startswith("_"))
             }
-            if not (new := (named | self._exact) - found.keys()):
+            if not (new := (named | self._exact) - found.keys() - _INTERACTIVE):
                 return found
             for module, name in new:
                 value = attributes(sys.modules[module])[name]
@@ -191,8 +193,6 @@ def first_difference(expected: Fingerprints) -> str | None:
             try:
                 value = import_module(f"{module}.{name}")
             except ImportError:
-                if module == "builtins" and name in ("display", "get_ipython", "exit", "quit"):
-                    continue  # IPython's, and more likely the name of some method.
                 return f"{module}.{name}"
         if _fingerprint(module, value) != fingerprint:
             return f"{module}.{name}"

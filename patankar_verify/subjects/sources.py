@@ -19,7 +19,7 @@ DIGESTS: dict[str, str] = {}
 _READ_AS = weakref.WeakKeyDictionary[ModuleType, str]()
 LIBRARIES = frozenset(
     {"numpy", "scipy", "mpmath", "gmpy2", "numba", "llvmlite", "patankar_verify"}
-    | {"jax", "jaxlib", "torch", "tensorflow"}
+    | {"jax", "jaxlib", "torch", "tensorflow", "cloudpickle", "IPython", "ipykernel"}
 )
 """Never the user's own code, wherever they are installed."""
 _STANDARD_LIBRARY = os.path.dirname(os.__file__), sysconfig.get_path("stdlib")
