@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
+import mpmath
 import numpy as np
 import psutil
 import pytest
@@ -178,6 +179,11 @@ def test_closures_classes_and_systems_travel():
     with load(lambda system, t, u, dt: system.rhs(t, u), systems=[own]) as subject:
         assert advance(subject, Cases.of(own, 0.0, [1.0, 1.0], 0.5)).states.tolist() == [[7, -7]]
         assert subject.process == FRESH
+
+
+def test_a_library_travels_with_its_precision():
+    with mpmath.workprec(200):
+        assert observe(lambda system, t, u, dt: u * mpmath.mp.prec) == (200, FRESH)
 
 
 def test_the_worker_has_the_folder_and_the_environment(folder, monkeypatch):

@@ -143,13 +143,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         name = str(known.get("__name__"))
         if name == "__main__":
             return self._left_out("it uses the module __main__ as a whole")
-        if sources.place_of(module) or name in sys.builtin_module_names:
-            if not sources.is_own(module) and sys.modules.get(name) is module:
-                self.reach.follow(module)
-                return NotImplemented
-        elif package_of(name) != name and sys.modules.get(name) is module:
-            self.reach.follow(module)  # An extension module may make submodules with no file.
-            return NotImplemented
+        # An extension module may make submodules that have no file.
+        importable = sources.place_of(module) or name in sys.builtin_module_names or "." in name
+        if importable and not sources.is_own(module) and sys.modules.get(name) is module:
+            self.reach.follow(module)
+            return importlib.import_module, (name,)
         # As a state, and not as arguments like cloudpickle's, so that modules may form a cycle.
         self.module_attributes.update(known)
         machinery = "__builtins__", "__loader__", "__spec__", "__path__"
