@@ -181,6 +181,13 @@ def test_closures_classes_and_systems_travel():
         assert subject.process == FRESH
 
 
+def test_an_exception_of_a_function_that_travelled_shows_its_line():
+    with load(lambda system, t, u, dt: u[99]) as subject:
+        (frame,) = advance(subject, CASE).faults[0].frames
+    assert "test_hosting.py" in frame
+    assert "u[99]" in frame
+
+
 def test_a_library_travels_with_its_precision():
     with mpmath.workprec(200):
         assert observe(lambda system, t, u, dt: u * mpmath.mp.prec) == (200, FRESH)

@@ -6,6 +6,7 @@ import dis
 import importlib
 import io
 import linecache
+import marshal
 import os
 import pickle
 import sys
@@ -176,6 +177,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return self._module(value)  # type: ignore[arg-type]
         if kind is FunctionType or issubclass(kind, type):
             return self._definition(value)  # type: ignore[arg-type]
+        if kind is CodeType:
+            # cloudpickle may drop the name of its file, which the frames of an exception show.
+            return marshal.loads, (marshal.dumps(value),)  # type: ignore[arg-type]
+        if issubclass(kind, io.IOBase) and value is not sys.stdout and value is not sys.stderr:
+            # cloudpickle would send what a file holds, and not the file.
+            return self._left_out("it holds an open file")
         if issubclass(kind, ctypes.CDLL | ctypes._CFuncPtr):  # type: ignore[attr-defined]
             return self._left_out("it holds a library that ctypes has loaded")
         if isinstance(value, np.ndarray) and value.flags.writeable:
