@@ -31,7 +31,7 @@ def script(*words):
 
 LANGUAGES = {
     "c": (*library("cc", "c/mprk22.c", "mprk22"), "order 2 without time-dependent rates"),
-    "fortran": (*library("gfortran", "fortran/mprk22.f90", "mprk22"), "order is 0 and not 2"),
+    "fortran": (*library("gfortran", "fortran/mprk22.f90", "mprk22"), "it does not converge"),
     "octave": (*script("octave-cli", "-q", EXAMPLES / "octave/mprk22.m"), "order is 1 and not 2"),
     "r": (*script("Rscript", EXAMPLES / "r/mprk22.R"), "order 2 without sinks"),
 }

@@ -1,4 +1,4 @@
-"""Starting and ending a worker's process. All that differs between systems is here or in `windows`.
+"""Starting and ending a worker's process. What is Windows' own is in `windows`.
 
 It loads nothing heavy, so that an interpreter can be started before the suite has loaded itself.
 """
