@@ -153,6 +153,18 @@ def test_a_rebuilt_library_is_loaded_anew(folder, in_process):
     assert observe(text, in_process=in_process)[0] == 3
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows what has been replaced")
+@pytest.mark.parametrize("text", ["wrapper.py:step", "wrapper:step"])
+def test_a_rebuilt_library_behind_a_module_is_loaded_anew_or_refused(write, text):
+    loading = f"ctypes.c_double.in_dll(ctypes.CDLL({str(build(LIBRARY % 2))!r}), 'factor').value"
+    write("wrapper", f"import ctypes\n{SCALING.format(loading)}")
+    assert observe(text, in_process=True)[0] == 2
+    build(LIBRARY % 3)
+    assert observe(text) == (3, FRESH)
+    with pytest.raises(UsageError, match=r"lib\.so was rebuilt"):
+        load(text, in_process=True)
+
+
 @pytest.mark.parametrize(
     "edited", [SCALING.format(3), SCALING.format(2).replace("*", "/"), "def step(:"]
 )

@@ -167,6 +167,9 @@ def load_object(function: Any, name: str) -> Implementation:
 def load_function(address: Address) -> Implementation:
     modules = address.modules()
     implementation = as_implementation(address.load(modules), str(address))
+    top = address.file or sources.place_of(modules.module(address.place.partition(".")[0]))
+    if top and (stale := sources.replaced_libraries(Path(top).resolve().parent)):
+        raise UsageError(f"{stale[0]} was rebuilt after this process loaded it: restart Python")
     if modules.separate:
         # For the imports that a step makes while it runs.
         implementation = replace(implementation, step=modules.in_place()(implementation.step))

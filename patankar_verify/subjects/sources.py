@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import importlib
 import os
+import re
 import sys
 import sysconfig
 import time
@@ -97,6 +98,17 @@ def predates_process(path: str | Path) -> bool:
     return max(status.st_mtime, status.st_ctime) < _process_start()
 
 
+def replaced_libraries(folder: Path) -> list[str]:
+    """Compiled code below a folder that was rebuilt after this process loaded it. Linux says so."""
+    try:
+        maps = os.fsdecode(Path("/proc/self/maps").read_bytes())
+    except OSError:
+        return []
+    paths = set(re.findall(r"(?m)^\S+ r-xp [^/\n]*(/.*) \(deleted\)$", maps))
+    below = (p for p in paths if Path(p).is_relative_to(folder) and os.path.isfile(p))
+    return sorted(p for p in below if _is_own("", p))
+
+
 def as_read(module: ModuleType) -> bool | None:
     """Whether its file is still what was imported. None unless `Loader` has imported it."""
     if module not in _READ_AS:
@@ -165,6 +177,9 @@ class CurrentModules:
             and (place := place_of(module))
             and (place.endswith(".py") or os.path.isdir(place))
         }
+
+    def module(self, name: str) -> ModuleType | None:
+        return self._ours.get(name) or sys.modules.get(name)
 
     @contextlib.contextmanager
     def in_place(self) -> Iterator[None]:
