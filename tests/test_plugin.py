@@ -100,6 +100,7 @@ def test_a_project_keeps_its_own_options_and_ours_have_a_second_spelling(folder,
         "def test_own(pytestconfig):\n"
         "    assert pytestconfig.option.scheme == 'weno'\n"
         "    assert pytestconfig.option.scheme_seed == 'x'\n"
+        "    assert pytestconfig.getoption('scheme_profile') == 'quick'\n"
     )
     theirs = "--scheme", "weno", "--scheme-seed=x"
     ours = "--patankar-scheme", "mpe", "--patankar-scheme-seed", "5", "--scheme-profile", "quick"

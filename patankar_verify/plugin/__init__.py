@@ -52,6 +52,7 @@ def pytest_load_initial_conftests(
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config: pytest.Config) -> int | None:
+    flags.share(config.option)
     if _STARTS_AGAIN not in config.stash:
         return None
     with pytest.MonkeyPatch.context() as patch:

@@ -63,6 +63,16 @@ def add_short(parser: pytest.Parser, words: Sequence[str]) -> None:
     _declare(add)
 
 
+def share(given: argparse.Namespace) -> None:
+    """Let a project read ours as `getoption("scheme_profile")`, unless it has such an option."""
+    known = vars(given)
+    for name in OPTIONS:
+        known.setdefault(f"scheme_{name}", known[f"{SUBJECTS}_{name}"])
+    # Otherwise it would take the place of the default of a --scheme that is declared later.
+    if known[SUBJECTS]:
+        known.setdefault("scheme", known[SUBJECTS])
+
+
 def values(words: Sequence[str]) -> Iterator[str]:
     """The words that follow our options, and are no paths of tests."""
     for flag, word in pairwise(words):
