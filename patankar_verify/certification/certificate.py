@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from patankar_verify.numerics.errors import visible
 from patankar_verify.trials.running import Status
 
 SCHEMA_VERSION = 2
@@ -135,4 +136,14 @@ class Certificate:
         return Certificate(**{**_known(Certificate, data), "checks": checks})
 
     def __repr__(self) -> str:
-        return f"<Certificate of {self.subject}: {self.verdict}>"
+        return f"<Certificate of {visible(self.subject)}: {self.verdict}>"
+
+    def __str__(self) -> str:
+        from patankar_verify.reporting import notebook
+
+        return notebook.certificate_text(self)
+
+    def _repr_html_(self) -> str:
+        from patankar_verify.reporting import notebook
+
+        return notebook.certificate_html(self)

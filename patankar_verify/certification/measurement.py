@@ -15,6 +15,7 @@ from patankar_verify.analysis.panel import PANEL, panel
 from patankar_verify.catalogue.claims import Claims, rounded_down
 from patankar_verify.certification.certificate import jsonable
 from patankar_verify.certification.passing import Remedy, passing_claims
+from patankar_verify.numerics.errors import visible
 from patankar_verify.numerics.stepping import Stepper, SubjectLostError
 from patankar_verify.options import Options
 from patankar_verify.schemes.classical import Classical
@@ -64,6 +65,20 @@ class Measurement:
 
     def to_json(self) -> dict[str, Any]:
         return jsonable(asdict(self))
+
+    def __repr__(self) -> str:
+        order = f"order {self.order}{'' if self.order_is_resolved else ' or more'}"
+        return f"<Measurement of {visible(self.subject)}: {order}>"
+
+    def __str__(self) -> str:
+        from patankar_verify.reporting import notebook
+
+        return notebook.measurement_text(self)
+
+    def _repr_html_(self) -> str:
+        from patankar_verify.reporting import notebook
+
+        return notebook.measurement_html(self)
 
 
 def _bounds(subject: Subject) -> tuple[dict[Kind, bounds.Bound], float]:

@@ -247,6 +247,7 @@ class Session:
                 "species": species and species_name(species),
                 "problems": [problem.name for problem in self.trial.problems],
                 "timeout": request.options.timeout if subject.isolated else None,
+                "process": subject.process,
                 "domain": vars(self.trial.domain),
                 "work": reference and reference.work,
             },

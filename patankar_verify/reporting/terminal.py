@@ -46,6 +46,8 @@ def table(certificate: Certificate) -> list[str]:
         f"  run:      {c.cases:,} cases, {visible(c.implementation['precision'])}, "
         f"{visible(c.profile)} profile, seed {c.seed}",
     ]
+    for process in text.fallback(c):
+        lines += _wrapped("  process:  ", process)
     for warning in c.warnings:
         lines += _wrapped("  warning:  ", warning)
     for weakness in c.weaknesses:

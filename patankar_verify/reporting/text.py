@@ -134,10 +134,17 @@ def limits(certificate: Certificate) -> str:
     )
 
 
+def fallback(certificate: Certificate) -> list[str]:
+    """Where the subject ran and why, if a fresh interpreter could not reproduce it."""
+    process = certificate.implementation.get("process") or ""
+    return [process] if ", because " in process else []
+
+
 def provenance(certificate: Certificate) -> list[tuple[str, str]]:
     facts, domain = certificate.implementation, certificate.implementation["domain"]
     rows = [
         ("Convention", facts["convention"]),
+        ("Process", facts.get("process")),
         ("Precision", f"{facts['precision']} ({facts['precision_is']})"),
         (
             "Core domain",

@@ -3,6 +3,7 @@
 import contextlib
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +51,14 @@ def _no_files() -> Iterator[None]:
             configuration.set_hypothesis_home_dir(home)
 
 
+def _given(strategy: st.SearchStrategy[Any]) -> Callable[[Callable[[Any], None]], Any]:
+    """`given` refuses to be called in the thread of a host's own running test of Hypothesis."""
+    if not hypothesis.currently_in_test_context():
+        return hypothesis.given(strategy)
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(lambda: hypothesis.given(strategy)).result()
+
+
 def for_examples(
     strategy: st.SearchStrategy[Any], count: int, seed: int, visit: Callable[[Any], float | None]
 ) -> None:
@@ -67,7 +76,7 @@ def for_examples(
         suppress_health_check=list(HealthCheck),
         verbosity=Verbosity.quiet,
     )
-    @hypothesis.given(strategy)
+    @_given(strategy)
     def probe(example: Any) -> None:
         try:
             score = visit(example)

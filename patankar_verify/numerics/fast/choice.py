@@ -27,6 +27,8 @@ _LONG_JOB = ContextVar("long_job", default=False)
 @cache
 def _driver() -> Any:
     try:
+        if import_module("numba").config.DISABLE_JIT:
+            return None  # The kernel's intrinsics have no form in Python.
         return import_module("patankar_verify.numerics.fast.driver")
     except (ImportError, RuntimeError):
         # Numba is missing, does not fit this NumPy, or has nowhere to keep its cache.
@@ -38,7 +40,7 @@ def _wanted(pays: bool) -> Any:
     if forced not in ("", "numpy", "numba"):
         raise UsageError(f"{VARIABLE} must be numpy or numba, not {forced!r}")
     if forced == "numba" and _driver() is None:
-        raise UsageError(f"{VARIABLE}=numba needs the extra [fast]")
+        raise UsageError(f"{VARIABLE}=numba needs the extra [fast], and no NUMBA_DISABLE_JIT")
     return _driver() if forced == "numba" or (pays and not forced) else None
 
 
