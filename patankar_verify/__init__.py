@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from patankar_verify.numerics.system import System
     from patankar_verify.plugin.decorator import certified
     from patankar_verify.schemes.classical import runge_kutta
+    from patankar_verify.schemes.ivp import ivp_method
     from patankar_verify.schemes.names import get_scheme
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "certified",
     "certify",
     "get_scheme",
+    "ivp_method",
     "measure",
     "runge_kutta",
     "solve",
@@ -35,6 +37,7 @@ _HOMES = {
     "certified": "plugin.decorator",
     "certify": "api",
     "get_scheme": "schemes.names",
+    "ivp_method": "schemes.ivp",
     "measure": "api",
     "runge_kutta": "schemes.classical",
     "solve": "api",

@@ -43,10 +43,12 @@ def _run(
     return engine.run(program, arithmetic, cases.system, t, u, dt, with_kappa=with_kappa)
 
 
-def fits_float64(program: Program, cases: Cases) -> bool:
-    """Whether plain float64 is safe for every one of these cases."""
+def traced(program: Program, cases: Cases) -> tuple[Arithmetic, engine.Trace]:
+    """In plain float64 if that is safe for every one of these cases, and else in wide float64."""
     with np.errstate(all="ignore"):
-        return bool(_safe(_run(program, FLOAT, cases), cases.dt).all())
+        if _safe(trace := _run(program, FLOAT, cases), cases.dt).all():
+            return FLOAT, trace
+        return WIDE, _run(program, WIDE, cases)
 
 
 def _chunks(program: Program, cases: Cases, chosen: Mask) -> list[np.ndarray]:

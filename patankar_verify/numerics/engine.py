@@ -10,6 +10,7 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import Arithmetic, Array, Floats
 from patankar_verify.numerics.elimination import solve_stage
 from patankar_verify.numerics.program import Correction, Mix, Operation, Program, Rates, Stage
+from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 
 
@@ -22,6 +23,8 @@ class Trace:
     flows: list[Array]
     kappa: Floats
     """The largest diagonal entry of any stage matrix, if it was asked for."""
+    values: list[Array]
+    """By their numbers in the program."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,4 +198,22 @@ def run(
         produced = [new[:, i] for i in range(len(group))]
         values += produced
         states += produced
-    return Trace(states, all_flows, kappa)
+    return Trace(states, all_flows, kappa, values)
+
+
+def reweighted(
+    program: Program,
+    arithmetic: Arithmetic,
+    cases: Cases,
+    values: list[Array],
+    *,
+    weights: Floats,
+    sigma: Array,
+) -> Array:
+    """The last stage of a step again, for each row of weights, as (size, rows, cases)."""
+    op = program.stages[-1]
+    flows = arithmetic.stack([values[k] for k in op.rates])
+    forward, backward = (arithmetic.array(np.maximum(w, 0)) for w in (weights, -weights))
+    coefficients = forward, backward if (weights < 0).any() else None, None
+    table = _transfers(arithmetic, cases.system, flows, coefficients, program.exchanges_rest)
+    return _stage(op, table, values[op.base][:, None], sigma, arithmetic.array(cases.dt))

@@ -44,6 +44,10 @@ class Classical(Scheme):
         return f"{len(tableau.b)} {kind} stage{'s' * (len(tableau.b) != 1)}"
 
     @property
+    def evaluations(self) -> int:
+        return len(self.tableau(64).b)
+
+    @property
     def coefficient_error(self) -> float:
         return 8 * ROUNDOFF * self.rounded_coefficients
 

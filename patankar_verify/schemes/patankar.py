@@ -12,9 +12,7 @@ import numpy as np
 
 from patankar_verify.numerics import batches, engine
 from patankar_verify.numerics.arithmetic import (
-    FLOAT,
     ROUNDOFF,
-    WIDE,
     Arithmetic,
     Array,
     Floats,
@@ -66,8 +64,12 @@ class Patankar(Scheme):
     @property
     def work(self) -> str:
         solves = sum(stage.weighting == "modified" for stage in self.program().stages)
-        evaluations = sum(isinstance(op, Rates) for op in self.program().operations)
-        return f"{solves} solve{'s' * (solves != 1)}, {evaluations} rate{'s' * (evaluations != 1)}"
+        rates = self.evaluations
+        return f"{solves} solve{'s' * (solves != 1)}, {rates} rate{'s' * (rates != 1)}"
+
+    @cached_property
+    def evaluations(self) -> int:
+        return sum(isinstance(op, Rates) for op in self.program().operations)
 
     @property
     def coefficient_error(self) -> float:
@@ -109,7 +111,7 @@ class Patankar(Scheme):
 
     def sensitivity(self, cases: Cases, roundoff: float) -> Sensitivity:
         random = np.random.default_rng(0)
-        arithmetic = FLOAT if batches.fits_float64(self.program(), cases) else WIDE
+        arithmetic, exact = batches.traced(self.program(), cases)
         t, u, dt = (
             arithmetic.array(x) for x in (cases.t, batches.without_zeros(cases.u).T, cases.dt)
         )
@@ -124,7 +126,6 @@ class Patankar(Scheme):
             return np.abs(arithmetic.rounded(trace.states[-1] / exact.states[-1]) - 1).max(axis=0)
 
         with np.errstate(all="ignore"):
-            exact = run(self.program())
             noisy = [change(run(self.program(), disturbed)) for _ in range(4)]
             rounded = [change(run(program)) for program in self._rounded_programs(roundoff)]
             amplification = np.maximum(1, np.max(noisy, axis=0) / _DISTURBANCE)

@@ -42,6 +42,18 @@ class Sourced(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Control:
+    """How a scheme estimates its error, from the denominators σ of its last stage."""
+
+    gains: tuple[float, float, float, float]
+    """β₁, β₂, β₃ and α₂ of the controller of Izgin and Ranocha (arXiv:2312.01796)."""
+    reach: float = 1.0
+    """σ approximates the solution after this many steps."""
+    dense: bool = False
+    """Whether the last stage also gives states within the step."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Facts:
     """What is known of a scheme. The catalogue computes the rest from its steps."""
 
@@ -58,6 +70,7 @@ class Facts:
     """A scheme with the same steps on conservative systems, whose stored bounds apply."""
     contracts: bool = False
     """Whether it is implicit Euler on linear systems, and so converges at every step size."""
+    control: Control | None = None
     source: str | None = None
 
 
@@ -125,7 +138,7 @@ class Scheme(ABC):
         >>> get_scheme("mpe").step(system, 0.0, [0.9, 0.1], 0.25).round(3).tolist()
         [0.46, 0.54]
         """
-        cases = self._checked(system, t, u, dt)
+        cases = self.checked(system, t, u, dt)
         single = (np.ndim(t), np.ndim(u), np.ndim(dt)) == (0, 1, 0)
         if precision is None:
             states = self.march(system, cases.t, cases.u, cases.dt[None]).states
@@ -144,7 +157,7 @@ class Scheme(ABC):
             )
         return states[0] if single else states
 
-    def _checked(self, system: System, t: Any, u: Any, dt: Any) -> Cases:
+    def checked(self, system: System, t: Any, u: Any, dt: Any) -> Cases:
         if not isinstance(system, System):
             raise UsageError(f"system must be a patankar_verify.System, not {system!r}")
         try:
@@ -187,6 +200,11 @@ class Scheme(ABC):
     @abstractmethod
     def work(self) -> str:
         """What a step consists of, in words."""
+
+    @property
+    @abstractmethod
+    def evaluations(self) -> int:
+        """How often a step takes the system's terms, or at least, if it iterates."""
 
     @property
     def coefficient_error(self) -> float:

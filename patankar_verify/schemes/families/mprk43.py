@@ -7,10 +7,12 @@ from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.program import Builder, U
 from patankar_verify.schemes.family import USUAL_VALUES, Member, family
 from patankar_verify.schemes.misprints import without_rest_term
-from patankar_verify.schemes.scheme import COMPUTED, PAPER, Facts, Sourced
+from patankar_verify.schemes.scheme import COMPUTED, PAPER, Control, Facts, Sourced
 
 _SOURCE = "Kopecz and Meister 2018"
 _MISPRINTS = [without_rest_term("σ", stage=2)]
+_CONTROL = Control(gains=(1.8476, -0.11068, -0.2863, -0.24606), dense=True)
+"""The gains are those published for `mprk43(0.5,0.75)`."""
 
 
 class Coefficients(NamedTuple):
@@ -60,7 +62,12 @@ def _member(c: Coefficients, *, condition: float) -> Member:
         first_step = Sourced(2, COMPUTED) if c.b2 == 0 else Sourced(1, PAPER)
     else:
         first_step = Sourced(2 if c.p > 1 else 3, COMPUTED if c.p == c.q == 1 else PAPER)
-    facts = Facts(order=3, analysed=not s.program().has_negative_weights, first_step=first_step)
+    facts = Facts(
+        order=3,
+        analysed=not s.program().has_negative_weights,
+        first_step=first_step,
+        control=_CONTROL,
+    )
     return Member(s.program(), facts, coefficient_condition=condition)
 
 

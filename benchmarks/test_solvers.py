@@ -1,0 +1,61 @@
+"""Error against work of `ivp_method`, beside SciPy's stiff solvers."""
+
+import time
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from patankar_verify import ivp_method
+from patankar_verify.problems import get_problem
+
+OURS = ("mprk22(1)", "mprk43(0.5,0.75)")
+THEIRS = ("Radau", "BDF", "LSODA")
+ERRORS = (1e-2, 1e-4)
+
+
+def runs(problem, method):
+    """Error, evaluations, seconds and lowest value, at ever tighter tolerances.
+
+    The error is the largest of a component, over that component's largest value. Evaluations
+    include those for a Jacobian, which SciPy's `nfev` leaves out.
+    """
+    system, span, calls = problem.system, (0, problem.final_time), []
+    options = (
+        {"method": ivp_method(method), "system": system} if method in OURS else {"method": method}
+    )
+
+    def rhs(t, u):
+        calls.append(t)
+        return system.rhs(t, u)
+
+    for rtol in np.geomspace(1e-1, 1e-8, 15):
+        calls.clear()
+        started = time.perf_counter()
+        with np.errstate(all="ignore"):
+            found = solve_ivp(rhs, span, problem.initial, rtol=rtol, atol=1e-5 * rtol, **options)
+        seconds, error = time.perf_counter() - started, np.inf
+        if found.success:
+            exact = problem.reference(found.t).T
+            error = (np.abs(found.y - exact).max(axis=1) / exact.max(axis=1)).max()
+        yield error, max(found.nfev, len(calls)), seconds, found.y.min()
+        if error < ERRORS[-1]:
+            return
+
+
+@pytest.mark.parametrize("name", ["robertson", "hires", "npzd"])
+def test_error_against_work(name, benchmark, report):
+    def measured():
+        return {method: list(runs(get_problem(name), method)) for method in OURS + THEIRS}
+
+    results = benchmark.pedantic(measured, rounds=1)
+    for wanted in ERRORS:
+        best = {
+            m: min((r for r in rows if r[0] < wanted), key=lambda r: r[1])
+            for m, rows in results.items()
+        }
+        cells = [f"{m} {r[1]} rates, {r[2] / best['Radau'][2]:.2g}" for m, r in best.items()]
+        report(f"{name} to {wanted:g}, with the time over Radau's: {'; '.join(cells)}")
+    negative = [method for method, rows in results.items() if min(row[3] for row in rows) < 0]
+    report(f"{name}: negative at some tolerance: {', '.join(negative) or 'none'}")
+    assert not set(negative) & set(OURS)

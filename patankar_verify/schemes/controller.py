@@ -1,0 +1,31 @@
+"""The step-size controller of Izgin and Ranocha (arXiv:2312.01796)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+
+LEAST_FACTOR = 0.81
+"""A step after which the size would have to shrink by more is rejected."""
+
+
+@dataclass
+class Controller:
+    gains: tuple[float, float, float, float]
+    order: int
+    _earlier: tuple[float, float] = (1.0, 1.0)
+    _step_before: float | None = None
+
+    def judge(self, scaled_error: Floats, step: float) -> tuple[bool, float]:
+        """Whether a step is accepted, and the factor for the next. A rejection is forgotten."""
+        norm = float(np.sqrt(np.mean(scaled_error**2)))
+        margin = 1 / max(norm, ROUNDOFF) if math.isfinite(norm) else ROUNDOFF
+        *betas, alpha = self.gains
+        x = math.prod(e**beta for e, beta in zip((margin, *self._earlier), betas, strict=True))
+        x *= (step / (self._step_before or step)) ** -alpha
+        factor = 1 + 2 * math.atan((x ** (1 / self.order) - 1) / 2)
+        if accepted := factor >= LEAST_FACTOR:
+            self._earlier, self._step_before = (margin, self._earlier[0]), step
+        return accepted, factor
