@@ -12,6 +12,8 @@ from patankar_verify.problems import get_problem
 OURS = ("mprk22(1)", "mprk43(0.5,0.75)")
 THEIRS = ("Radau", "BDF", "LSODA")
 ERRORS = (1e-2, 1e-4)
+MOST_RATES = 10_000
+"""A method that has taken more gets no tighter tolerance."""
 
 
 def runs(problem, method):
@@ -39,7 +41,7 @@ def runs(problem, method):
             exact = problem.reference(found.t).T
             error = (np.abs(found.y - exact).max(axis=1) / exact.max(axis=1)).max()
         yield error, max(found.nfev, len(calls)), seconds, found.y.min()
-        if error < ERRORS[-1]:
+        if error < ERRORS[-1] or found.nfev > MOST_RATES:
             return
 
 
@@ -50,11 +52,16 @@ def test_error_against_work(name, benchmark, report):
 
     results = benchmark.pedantic(measured, rounds=1)
     for wanted in ERRORS:
-        best = {
-            m: min((r for r in rows if r[0] < wanted), key=lambda r: r[1])
-            for m, rows in results.items()
+        cheapest = {
+            method: min((row[1:3] for row in rows if row[0] < wanted), default=None)
+            for method, rows in results.items()
         }
-        cells = [f"{m} {r[1]} rates, {r[2] / best['Radau'][2]:.2g}" for m, r in best.items()]
+        cells = [
+            f"{method} {best[0]} rates, {best[1] / cheapest['Radau'][1]:.2g}"
+            if best
+            else f"{method} only {results[method][-1][0]:.1g} with {results[method][-1][1]} rates"
+            for method, best in cheapest.items()
+        ]
         report(f"{name} to {wanted:g}, with the time over Radau's: {'; '.join(cells)}")
     negative = [method for method, rows in results.items() if min(row[3] for row in rows) < 0]
     report(f"{name}: negative at some tolerance: {', '.join(negative) or 'none'}")

@@ -5,6 +5,7 @@ from importlib import import_module
 from patankar_verify.trials.oracle import Oracle
 
 _DECLARED = (
+    "model",
     "positivity",
     "conservation",
     "steady_state",
@@ -20,6 +21,9 @@ _DECLARED = (
     "zeros",
     "invariants",
     "yields",
+    "estimate",
+    "dense_output",
+    "adaptive",
 )
 ORACLES: dict[str, Oracle] = {id: import_module(f"{__name__}.{id}").ORACLE for id in _DECLARED}
 CLAIMS = {claim.name: claim for oracle in ORACLES.values() for claim in oracle.claims}

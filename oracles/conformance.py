@@ -1,22 +1,27 @@
 """The subject's step equals that of the scheme it claims to be."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from patankar_verify.catalogue.identification import identify
+from patankar_verify.analysis.solution import time_scale
+from patankar_verify.catalogue.identification import identify, probes_for
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.schemes.scheme import Scheme
-from patankar_verify.trials.judging import Property, examiner
+from patankar_verify.trials.conditioning import kappa, sensitivity
+from patankar_verify.trials.judging import Property, judge
+from patankar_verify.trials.models import model_probes
 from patankar_verify.trials.oracle import Oracle
 from patankar_verify.trials.rings import CORE, CORE_SPECIES
-from patankar_verify.trials.sampling import any_systems, continued_cases
+from patankar_verify.trials.rows import all_rows
+from patankar_verify.trials.sampling import any_systems, continued_cases, panel_for
 from patankar_verify.trials.searching import search
 from patankar_verify.trials.tally import Tally
-from patankar_verify.trials.trial import Outcome, Trial
+from patankar_verify.trials.trial import Finding, Outcome, Trial
 from patankar_verify.trials.wording import STEP, digits_for, literal, shown
 
 _FLOAT = np.finfo(np.float64)
@@ -113,8 +118,54 @@ CONFORMING = Property(
     defect=_deviation,
     roundings=_ROUNDINGS,
     describe=_describe,
+    of_any_row=False,
     precise_defect=lambda trial, case, states: _deviation(trial, case, states, precise=True),
 )
+
+
+def _starts_of_runs(trial: Trial) -> Iterator[Cases]:
+    for case in panel_for(trial).values():
+        yield from (replace(case, dt=np.array([k * time_scale(case)])) for k in (0.1, 1.0))
+
+
+def _along_a_run(trial: Trial, case: Cases, tally: Tally) -> Finding | None:
+    """Each later row of a whole run, against the scheme's step from the row before."""
+    assert trial.rows is not None
+    path = all_rows(trial, trial.rows, case).path[:, 0]
+    steps = Cases.of(case.system, case.t + case.dt * trial.rows.shares[:-1], path[:-1], case.dt)
+    for k in range(len(steps)):
+        if not (np.isfinite(path[k + 1]).all() and path[k].min() >= CORE.smallest * case.mass[0]):
+            break
+        step, result = steps[k], path[k + 1]
+        more = sensitivity(trial, step, componentwise=True)
+        allowed = float(
+            (
+                _ROUNDINGS * trial.roundoff * kappa(trial, step) * more.amplification
+                + 4 * more.coefficients
+            )[0]
+        )
+        tally.cases += 1
+        # No repeat can tell this from rounding, so it takes a wide margin.
+        if (found := float(_deviation(trial, step, result[None])[0])) > 1000 * allowed:
+            message, assertion = _describe(trial, step, result, found, allowed)
+            message, assertion = (
+                f"{trial.rows.words(k + 1)}, {message}",
+                f"{trial.rows.code(k + 1)}\n{assertion}",
+            )
+            return Finding(
+                case, message, assertion, result, found=found, allowed=allowed, graded=True
+            )
+    return None
+
+
+def _examine(trial: Trial, case: Cases) -> Finding | None:
+    finding = judge(trial, CONFORMING, case, Tally())[0]
+    return finding or (_along_a_run(trial, case, Tally()) if trial.whole_run else None)
+
+
+def _inapplicable(trial: Trial) -> str | None:
+    itself = trial.model and trial.built_in and _scheme(trial) is trial.built_in
+    return "the subject is the reference itself" if itself else None
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
@@ -131,6 +182,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         source = replace(source, extra=chain(source.extra, continued_cases(trial)))
     cases = trial.count(1000 if itself else 8000)
     finding = search(trial, CONFORMING, source, tally, name="conformance", cases=cases)
+    if trial.whole_run and not finding:
+        findings = (_along_a_run(trial, case, tally) for case in _starts_of_runs(trial))
+        finding = next(filter(None, findings), None)
     if not finding:
         against = "its own steps in high precision" if itself else scheme.name
         return Outcome(
@@ -139,7 +193,10 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     if not trial.diagnose:
         return Outcome(finding.message, finding)
     try:
-        identity = identify(trial.stepper, trial.without, trial.sizes, near=scheme)
+        probes = (
+            model_probes(trial.model) if trial.model else probes_for(trial.without, trial.sizes)
+        )
+        identity = identify(trial.stepper, probes, near=scheme)
     except SubjectLostError:
         return Outcome(finding.message, finding)
     details = {"identified_as": identity.scheme, "identity": identity.text}
@@ -153,5 +210,6 @@ ORACLE = Oracle(
     title="The step equals that of the claimed scheme.",
     claimed_if=lambda trial: trial.claims.scheme,
     explore=_explore,
-    examine=examiner(CONFORMING),
+    examine=_examine,
+    inapplicable=_inapplicable,
 )

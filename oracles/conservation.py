@@ -63,6 +63,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         )
     if claimed or finding.no_state:
         return Outcome(finding.message, finding)
+    if trial.model:
+        return Outcome(finding.message, finding, weakness="does not conserve mass")
     loss, gain = _amounts(trial)
     amounts = f"loses up to {100 * loss:.2g}% or gains up to {100 * gain:.2g}% of the mass"
     return Outcome(
@@ -80,4 +82,9 @@ ORACLE = Oracle(
     explore=_explore,
     examine=examiner(CONSERVATIVE),
     admits=lambda trial, case: trial.admits(case) and case.system.conservative,
+    inapplicable=lambda trial: (
+        "the model has sources or sinks"
+        if trial.model and not trial.model.system.conservative
+        else None
+    ),
 )

@@ -128,8 +128,9 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
             if _owed(trial, problem) or finding.no_state:
                 return Outcome(f"{problem.name}: {finding.message}", finding)
             lost.append(f"the invariants of {problem.name}")
-    cases = trial.count(2000 if claimed else 100)
-    finding = search(trial, KEPT, _source(trial), tally, name="invariants", cases=cases)
+    cases, finding = trial.count(2000 if claimed else 100), None
+    if not trial.model:
+        finding = search(trial, KEPT, _source(trial), tally, name="invariants", cases=cases)
     if finding and (claimed or finding.no_state):
         return Outcome(finding.message, finding)
     lost += ["the total of each closed pool"] * bool(finding)
@@ -147,6 +148,11 @@ ORACLE = Oracle(
     claimed_if=lambda trial: any(_owed(trial, problem) for problem in trial.problems),
     explore=_explore,
     examine=examiner(KEPT),
+    inapplicable=lambda trial: (
+        "the model states no invariants"
+        if trial.model and not invariants_of(trial.model)[0]
+        else None
+    ),
     admits=lambda trial, case: (
         trial.admits(case)
         and bool(trial.claims.get("invariants") or trial.is_the_users(case.system))

@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from patankar_verify.analysis import order as analysis
+from patankar_verify.analysis.solution import time_scale
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError
@@ -17,6 +18,7 @@ from patankar_verify.trials.judging import note_refusal
 from patankar_verify.trials.oracle import Oracle, order_claim
 from patankar_verify.trials.order_reading import Reading, read_order, seems_in_order
 from patankar_verify.trials.rings import beyond_the_core
+from patankar_verify.trials.run_reading import read_run_order
 from patankar_verify.trials.searching import for_examples
 from patankar_verify.trials.tally import Tally
 from patankar_verify.trials.trial import Finding, Outcome, Trial
@@ -58,17 +60,25 @@ def _wide_cases(trial: Trial) -> Iterator[Cases]:
         yield Cases.of(system, 0.5, wide.large_states(random, system.size, 1), 1.0)
 
 
+def _read(trial: Trial, case: Cases) -> Reading:
+    return (read_run_order if trial.whole_run else read_order)(trial, case)
+
+
 def _examine(trial: Trial, case: Cases) -> Finding | None:
-    if beyond_the_core(replace(case, dt=case.dt * 0)) and seems_in_order(trial, case):
+    if (
+        not trial.model
+        and beyond_the_core(replace(case, dt=case.dt * 0))
+        and seems_in_order(trial, case)
+    ):
         return None
-    return read_order(trial, case).finding
+    return _read(trial, case).finding
 
 
 def _in_the_wide_ring(trial: Trial, tally: Tally) -> Finding | None:
     """A scheme's formulas treat these like any other case, so a built-in is spared them."""
     abandoned: set[str] = set()
     for case in () if trial.built_in else _wide_cases(trial):
-        case = replace(case, dt=np.array([analysis.time_scale(case) / 16]))
+        case = replace(case, dt=np.array([time_scale(case) / 16]))
         if abandoned & trial.may_refuse(case).keys():
             continue
         try:
@@ -86,6 +96,8 @@ def _in_the_wide_ring(trial: Trial, tally: Tally) -> Finding | None:
 def _hidden(trial: Trial, readings: dict[str, Reading]) -> str:
     """Why an order that rounding hides stays undecided."""
     scheme, claimed = trial.claims.scheme, trial.claims.get("order")
+    if trial.whole_run:
+        return "the errors of its runs are too small to show a slope"
     if scheme is None:
         return "claim a scheme to compare with"
     if (own := claims_of(scheme).get("order") or 0) < claimed:
@@ -106,7 +118,7 @@ def _drawn(trial: Trial, tally: Tally) -> Finding | None:
         system, mass = example
         u = random.uniform(0.3, 1, system.size)
         case = Cases.of(system.rescaled(mass), 0.5, mass * (u / u.sum()), 1.0)
-        reading = read_order(trial, case)
+        reading = _read(trial, case)
         tally.cases += reading.order.calls
         findings.append(reading.finding)
         return None if reading.finding else 0.0
@@ -119,8 +131,11 @@ def _drawn(trial: Trial, tally: Tally) -> Finding | None:
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     cases = sampling.panel_for(trial, extremes=not trial.built_in)
     claimed = trial.claims.get("order")
-    readings = {name: read_order(trial, case) for name, case in cases.items()}
+    readings = {name: _read(trial, case) for name, case in cases.items()}
     tally.cases += sum(reading.order.calls for reading in readings.values())
+    if trial.model or trial.whole_run:
+        kept = analysis.telling({name: reading.order for name, reading in readings.items()})
+        readings = {name: r for name, r in readings.items() if r.finding or name in kept}
     orders = {name: reading.order.at_least for name, reading in readings.items()}
     lowest = min(orders.values())
     seen = any(r.order.exactly and r.order.at_least == lowest for r in readings.values())
@@ -128,6 +143,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         "claimed_order": claimed,
         "measured_order": max(lowest, 0),
         "resolved": seen,
+        **({"whole_run": True} if trial.whole_run else {}),
         "systems": {
             name: {"order": r.order.at_least, "resolved": r.order.exactly, "errors": r.order.errors}
             for name, r in readings.items()
@@ -135,9 +151,16 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     }
     if failures := [reading.finding for reading in readings.values() if reading.finding]:
         first = min(failures, key=lambda finding: finding.found or 0)
-        trigger, summary = _feature_behind(orders, cases) or (None, first.message)
+        trigger, summary = (not trial.model and _feature_behind(orders, cases)) or (
+            None,
+            first.message,
+        )
         return Outcome(summary, first, details, trigger=trigger)
-    if claimed and (finding := _drawn(trial, tally) or _in_the_wide_ring(trial, tally)):
+    if (
+        claimed
+        and not trial.model
+        and (finding := _drawn(trial, tally) or _in_the_wide_ring(trial, tally))
+    ):
         return Outcome(finding.message, finding, details)
     measured = f"order {lowest}" if seen else f"order {max(lowest, 0)} or more"
     if seen and lowest <= 0:
@@ -147,7 +170,10 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         tally.extent.most_species
     )
     if claimed is None or lowest >= claimed:
-        return Outcome(f"{measured} on {len(cases)} kinds of system{reach}", details=details)
+        where = f"{len(readings)} {'states of the model' if trial.model else 'kinds of system'}"
+        return Outcome(
+            f"{measured}{' at a final time' * trial.whole_run} on {where}{reach}", details=details
+        )
     if all(r.matches or r.order.at_least >= claimed for r in readings.values()):
         assert trial.claims.scheme is not None
         summary = f"the errors are those of {trial.claims.scheme.name} down to the rounding floor"
@@ -156,14 +182,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     return Outcome(summary, details=details, decided=False)
 
 
-def _admits(trial: Trial, case: Cases) -> bool:
-    return (
-        trial.admits(case)
-        and isinstance(case.system, Network)
-        and case.u.min() > 0.01 * case.u.max()
-        # The series of the solution is that of a ramp which has begun.
-        and all(case.t[0] >= f.origin for f in case.system.fluxes if f.timed)
-    )
+def _inapplicable(trial: Trial) -> str | None:
+    return None if sampling.panel_for(trial) else "the model's rates are smooth nowhere"
 
 
 ORACLE = Oracle(
@@ -171,6 +191,7 @@ ORACLE = Oracle(
     claims=[order_claim("order", "order {}")],
     explore=_explore,
     examine=_examine,
-    admits=_admits,
+    admits=sampling.suits_an_order,
+    inapplicable=_inapplicable,
     measures=True,
 )

@@ -146,4 +146,5 @@ ORACLE = Oracle(
     claims=[Claim(name="positive")],
     explore=_explore,
     examine=examiner(POSITIVE),
+    inapplicable=lambda trial: None,
 )

@@ -6,25 +6,30 @@ from typing import Any
 
 import numpy as np
 
+from patankar_verify.analysis.solution import time_scale
 from patankar_verify.analysis.vanishing import epsilon
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
-from patankar_verify.numerics.stepping import Cases, SubjectLostError
+from patankar_verify.numerics.stepping import Cases, Run, SubjectLostError
 from patankar_verify.oracles.conservation import CONSERVATIVE
 from patankar_verify.oracles.positivity import POSITIVE
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem, times_at
 from patankar_verify.problems.runs import growing_times, stuck_species
 from patankar_verify.problems.solutions import TIMES, stored_solution
+from patankar_verify.subjects.parts import Rows
 from patankar_verify.trials.judging import judge
+from patankar_verify.trials.models import plain_case
 from patankar_verify.trials.oracle import Oracle
-from patankar_verify.trials.rings import SLACK
+from patankar_verify.trials.rings import CORE, SLACK
+from patankar_verify.trials.rows import all_rows
 from patankar_verify.trials.sampling import starting_state
 from patankar_verify.trials.tally import Tally
 from patankar_verify.trials.trial import Finding, Outcome, Trial
 from patankar_verify.trials.wording import gave_no_state
 
+_LONG_RUN = Rows.of_a_run(200)
 _HIRES = PROBLEMS["hires"]
 assert isinstance(_HIRES.system, Network)
 _CLOSED_HIRES = replace(
@@ -47,6 +52,7 @@ def _reference(problem: Problem, times: tuple[float, ...]) -> Floats | None:
 def _judge_steps(trial: Trial, cases: Cases, tally: Tally) -> Finding | None:
     if not (len(cases) and trial.claims.get("positive")):
         return None
+    trial = replace(trial, rows=_LONG_RUN) if trial.whole_run else trial
     # A species that decays for long ends up below any honest floor. The mass does not mind.
     smallest = np.where(cases.u == 0, np.inf, cases.u).min(axis=1)
     above = (smallest >= epsilon(trial.roundoff) * cases.mass) | trial.subtraction_free
@@ -80,16 +86,26 @@ def _errors(problem: Problem, times: Floats, path: Floats) -> dict[str, Any]:
     return record
 
 
+def _end_of_a_whole_run(first: Cases, run: Run) -> Finding:
+    row = int(np.argmin(np.isfinite(run.path[:, 0]).all(axis=1)))
+    lost = gave_no_state(first, run.faults.get(0), run.path[row, 0])
+    return replace(lost, assertion=f"{_LONG_RUN.code(row)}\n{lost.assertion}")
+
+
 def _run(
     trial: Trial, problem: Problem, times: Floats, tally: Tally
 ) -> tuple[dict[str, Any], Finding | None]:
     own, steps = problem in trial.problems, np.diff(times)
     start = _start(trial, problem, own=own)
-    record: dict[str, Any] = {"steps": len(steps)}
+    record: dict[str, Any] = {"steps": len(steps), "final_time": times[-1]}
     if (start != problem.initial).any():
         record["zeros_raised_to"] = start[start != problem.initial][0]
+    first = Cases.of(problem.system, times[0], start, steps[0])
     try:
-        run = trial.stepper.march(problem.system, times[:1], start[None], steps[:, None])
+        if trial.whole_run:
+            run = all_rows(trial, _LONG_RUN, first)
+        else:
+            run = trial.stepper.march(problem.system, first.t, first.u, steps[:, None])
     except SubjectLostError as lost:
         if own or trial.must_step(lost.case):
             raise
@@ -103,7 +119,7 @@ def _run(
     # Every step of a short run, and of a long one the first, the last and a sample.
     rows = np.unique([*range(min(sound, 60)), *range(0, sound, 10), sound - 1])
     taken = Cases(problem.system, times[rows], path[rows], steps[rows])
-    finding = _judge_steps(trial, taken, tally)
+    finding = _judge_steps(trial, first if trial.whole_run else taken, tally)
     tally.cases += 0 if trial.claims.get("positive") else sound
     record["smallest"] = np.nanmin(path[1:], initial=np.inf)
     if finite.all():
@@ -112,6 +128,7 @@ def _run(
     ending = gave_no_state(
         Cases.of(problem.system, times[k], path[k], steps[k]), run.faults.get(0), path[k + 1]
     )
+    ending = _end_of_a_whole_run(first, run) if trial.whole_run else ending
     record |= {"followed": k, "stopped": ending.message}
     # One that claims no positivity, and has lost it, is past the end of what it promises.
     owed = own and (valid[: k + 1].all() or trial.claims.get("positive"))
@@ -126,24 +143,43 @@ def _run_summary(name: str, record: dict[str, Any]) -> str:
     return f"{name}: error {record['largest_error']:.2g}" if "stuck" in record else f"{name}: ran"
 
 
+def _times(trial: Trial, problem: Problem, shares: Floats) -> Floats:
+    """Equal steps, unless the first would lie far beyond the core: then they grow.
+
+    Those of a whole run must be equal, so it stops early instead.
+    """
+    span = float(problem.final_time) - float(problem.start_time)
+    first = time_scale(plain_case(problem)) / span
+    if shares[1] <= 100 * CORE.largest * first:
+        return times_at(problem, shares)
+    if trial.whole_run:
+        return times_at(problem, shares * min(1, 10 * first / shares[1]))
+    return np.unique(times_at(problem, growing_times(first, 1, len(shares) - 1)))
+
+
 def _runs(trial: Trial) -> list[tuple[Problem, Floats]]:
     """Those of ours that the subject handles, and then the user's."""
     steps = max(n for n in (200, 250, 500, 1000) if n <= max(200, 1000 * trial.effort))
-    shares = np.linspace(0, 1, steps + 1)
+    shares = np.linspace(0, 1, (len(_LONG_RUN) if trial.whole_run else steps) + 1)
     robertson, hires = (
         PROBLEMS["robertson"],
         _HIRES if trial.handles(_HIRES.system) else _CLOSED_HIRES,
     )
     runs = [(robertson, TIMES["robertson"]), (hires, times_at(hires, shares))]
     runs = [(p, times) for p, times in runs if trial.handles(p.system)]
+    if trial.whole_run:
+        # Its steps are equal, so Robertson is out of its reach.
+        equal = [p for p, _ in runs if p is not robertson] or [PROBLEMS["motivating"]]
+        runs = [(p, times_at(p, shares)) for p in equal]
     runs = runs or [(PROBLEMS["motivating"], growing_times(1e-6, 50, 57))]
+    runs = [] if trial.model else runs
     names = {problem.name for problem in trial.problems}
     # The user's own run of one of ours does not take its place in the record.
     runs = [
         (replace(p, name=f"{p.name} (built in)") if p.name in names else p, times)
         for p, times in runs
     ]
-    return runs + [(problem, times_at(problem, shares)) for problem in trial.problems]
+    return runs + [(problem, _times(trial, problem, shares)) for problem in trial.problems]
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
@@ -169,8 +205,12 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
 
 def _examine(trial: Trial, case: Cases) -> Finding | None:
     if trial.is_the_users(case.system):
-        run = trial.step(case)
-        if not np.isfinite(run.states).all():
+        if (
+            trial.whole_run
+            and not np.isfinite((run := all_rows(trial, _LONG_RUN, case)).path).all()
+        ):
+            return _end_of_a_whole_run(case, run)
+        if not np.isfinite((run := trial.step(case)).states).all():
             return gave_no_state(case, run.faults.get(0), run.states[0])
     return _judge_steps(trial, case, Tally())
 
@@ -181,6 +221,7 @@ ORACLE = Oracle(
     explore=_explore,
     examine=_examine,
     admits=lambda trial, case: trial.is_the_users(case.system) or trial.handles(case.system),
+    inapplicable=lambda trial: None,
     shrinks=False,
     samples=False,
     measures=True,

@@ -1,20 +1,25 @@
 """A steady state stays put."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 
 from patankar_verify import strategies
-from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+from patankar_verify.analysis.solution import time_scale
+from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
+from patankar_verify.problems.problem import Problem
+from patankar_verify.problems.steady import TRACE, is_steady, negligible_change, steady_states
+from patankar_verify.strategies.batches import sample_steps
 from patankar_verify.strategies.layouts import balanced
 from patankar_verify.trials import sampling, wide
 from patankar_verify.trials.judging import Batch, Property, examiner
 from patankar_verify.trials.oracle import Claim, Oracle
-from patankar_verify.trials.rings import CORE, HEAVIEST
+from patankar_verify.trials.rings import CORE, HEAVIEST, SLACK
 from patankar_verify.trials.searching import CaseSource, search
 from patankar_verify.trials.tally import Tally
 from patankar_verify.trials.trial import Outcome, Trial
@@ -39,6 +44,9 @@ _CORNERS = [
 def drift(trial: Trial, cases: Cases, states: Floats) -> Floats:
     """The largest change of a component, relative to its size."""
     scale = trial.reference.scale(cases, cases.u) if trial.reference else cases.u
+    if trial.model:
+        mass = cases.mass[:, None]
+        scale = np.where(cases.u < 1e3 * TRACE * mass, np.maximum(scale, 1e-6 * mass), scale)
     return np.ascontiguousarray((np.abs(states - cases.u) / scale).T).max(axis=0)
 
 
@@ -49,7 +57,8 @@ def _describe(
         f"the steady state moves to {shown(result, digits_for(found))}, a relative change of "
         f"{found:.2g} where rounding explains {allowed:.2g}"
     )
-    return message, f"{STEP}\nassert abs(result / u - 1).max() < {allowed:.3g}"
+    change = "(result - u) / np.maximum(u, 1e-6 * u.sum())" if trial.model else "result / u - 1"
+    return message, f"{STEP}\nassert abs({change}).max() < {allowed:.3g}"
 
 
 # Plain solves leave up to 13·r·κ in a component. The state is steady only up to the rounding of
@@ -60,13 +69,31 @@ STEADY = Property(defect=drift, roundings=64, describe=_describe)
 def _is_steady(trial: Trial, case: Cases) -> bool:
     if not (trial.admits(case) and case.u.all()):
         return False
-    for t in case.t[0], case.t[0] + case.dt[0]:
-        gain = case.system.production(t, case.u[0]).sum(axis=1) + case.system.source(t, case.u[0])
-        if (
-            np.abs(case.system.rhs(t, case.u[0])) > max(8, case.system.size) * ROUNDOFF * gain
-        ).any():
-            return False
-    return True
+    u, times = case.u[0], (case.t[0], case.t[0] + case.dt[0])
+    small = negligible_change(trial.model, u) if trial.model else 0.0
+    if small and not case.dt[0] <= _steps_beside_traces(case) * SLACK:
+        return False
+    return all(is_steady(case.system, t, u, negligible=small) for t in times)
+
+
+def _steps_beside_traces(case: Cases) -> float:
+    """The longest step in which an absent species cannot grow into sight, if it is unstable."""
+    return time_scale(replace(case, u=case.u + 0.1 * case.mass / case.system.size))
+
+
+def _of_the_model(trial: Trial, model: Problem) -> CaseSource:
+    def expand(u: Floats, random: np.random.Generator, count: int) -> Cases:
+        case = Cases.of(model.system, model.start_time, u, 1.0)
+        traces = negligible_change(model, u)
+        unit, most = (_steps_beside_traces(case), 1) if traces else (time_scale(case), CORE.largest)
+        return Cases.of(model.system, case.t, u, unit * sample_steps(random, min(count, 60), most))
+
+    return CaseSource(steady_states(model), None, expand)
+
+
+def _inapplicable(trial: Trial) -> str | None:
+    none = trial.model and not steady_states(trial.model)
+    return "no steady state of the model was found" if none else None
 
 
 def _wide_cases(trial: Trial) -> Iterator[Cases]:
@@ -109,6 +136,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         expand,
         wide=(Batch(trial, cases) for cases in _wide_cases(trial) if claimed),
     )
+    source = _of_the_model(trial, trial.model) if trial.model else source
     cases = min(trial.count(3000), 30_000)
     finding = search(
         trial, STEADY, source, tally, name="steady_state", cases=cases, claimed=claimed
@@ -124,4 +152,5 @@ ORACLE = Oracle(
     explore=_explore,
     examine=examiner(STEADY),
     admits=_is_steady,
+    inapplicable=_inapplicable,
 )

@@ -94,9 +94,9 @@ def _bound_to_units(trial: Trial, cases: Cases, states: Floats) -> Iterator[Find
         return
     light = in_units(cases, mass=_LIGHT / mass)
     again = trial.step(light).states * (mass / _LIGHT)
-    suspect = (np.abs(again - states).max(axis=1) > allowed * mass) & (
-        (cases.u == 0).sum(axis=1) == 1
-    )
+    # An explicit scheme may give far more than the mass, and then rounds that.
+    limit = allowed * np.maximum(mass, np.abs(again).max(axis=1))
+    suspect = (np.abs(again - states).max(axis=1) > limit) & ((cases.u == 0).sum(axis=1) == 1)
     for row in np.flatnonzero(suspect).tolist():
         first, second = (_just_above(trial, light[row], share)[0] for share in (1e-15, 1e-24))
         if np.abs(first / second - 1).max() < allowed / 100:
@@ -107,7 +107,7 @@ def _bound_to_units(trial: Trial, cases: Cases, states: Floats) -> Iterator[Find
             )
             call = f"step({other.system!r}, t, u * {_LIGHT / mass!r}, dt)"
             difference = f"np.asarray({call}) * {mass / _LIGHT!r} - result"
-            test = f"assert abs({difference}).max() < {allowed * mass:.3g}"
+            test = f"assert abs({difference}).max() < {limit[row]:.3g}"
             yield _wrong(cases[row], states[row], message, test)
 
 

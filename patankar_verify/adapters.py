@@ -4,10 +4,8 @@ Each takes your function, and passes any further keyword arguments on to it. An 
 off what its convention cannot express, and the certificate says so.
 """
 
-import contextlib
 import inspect
-import warnings
-from collections.abc import Callable, Set
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,26 +15,32 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects.declarations import REST, TIME
-from patankar_verify.subjects.implementation import Description, Implementation, Step
+from patankar_verify.subjects.implementation import (
+    Description,
+    Implementation,
+    MisfitError,
+    Step,
+    as_numbers,
+)
+from patankar_verify.subjects.parts import ADAPTIVE, DENSE, ESTIMATE, FEWEST_STEPS, RUN, SEAMS
+from patankar_verify.subjects.solvers import Driver
 from patankar_verify.subjects.target import resolve
+from patankar_verify.subjects.whole_runs import run_part
 
 __all__ = [
     "batched",
     "diagonal_sinks",
     "diagonal_sources",
+    "embedded",
     "load_step",
     "ode_solver",
+    "own_model",
     "production_step",
     "trajectory",
+    "whole_run",
 ]
 
 _Function = Callable[..., Any]
-_TERMS = ("production", "destruction", "source", "sink")
-_SCIPYS_OPTIONS = frozenset({"vectorized", "first_step", "max_step", "rtol", "atol"})
-_STEP_NAMES = frozenset({"dt", "h", "step_size"})
-# A tolerance that nothing exceeds, so that an adaptive solver accepts the step.
-_BOUNDLESS = 1e100
-_NEWTON_ACCURACY = 1e-14
 
 
 def _arity(function: _Function, parameters: dict[str, Any], counts: dict[int, str]) -> int:
@@ -95,18 +99,19 @@ def production_step(step: _Function, /, **parameters: Any) -> Step:
     return Implementation(adapted, Description(convention, REST | TIME), step)
 
 
-def _final_state(result: Any, start: Floats) -> Any:
+def _rows(result: Any, start: Floats) -> Any:
+    """The states of a trajectory, with time along the first axis."""
     if not (isinstance(result, tuple | list) and len(result) == 2):
         raise TypeError("solve must return (times, U)")
     states, n = np.asarray(result[1]), len(start)
     count = len(result[0])
     if states.shape == (count, n) == (n, count):
         # The shape cannot tell the axes apart, but the initial state can.
-        by_row, by_column = (np.abs(x / start - 1).max() for x in (states[0], states[:, 0]))
-        return states[-1] if by_row < by_column else states[:, -1]
+        by_row, by_column = (np.abs(x - start).max() for x in (states[0], states[:, 0]))
+        return states if by_row < by_column else states.T
     if states.shape not in ((count, n), (n, count)):
         raise TypeError(f"U has shape {states.shape}, for {count} times and {n} species")
-    return states[-1] if states.shape == (count, n) else states[:, -1]
+    return states if states.shape == (count, n) else states.T
 
 
 def trajectory(solve: _Function, /, *arguments: Any, **parameters: Any) -> Step:
@@ -148,17 +153,22 @@ def trajectory(solve: _Function, /, *arguments: Any, **parameters: Any) -> Step:
     count = _arity(solve, parameters, forms)
     with_rest = count == 4 + extra
 
-    def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
+    def rows(system: System, times: Floats, u: Floats, *, at: float = 0.0) -> Any:
         def prod_dest(y: Floats) -> tuple[Floats, Floats]:
-            return system.production(t, y), system.destruction(t, y) + np.diag(system.sink(t, y))
+            return system.production(at, y), system.destruction(at, y) + np.diag(system.sink(at, y))
 
-        rest = [lambda y: system.source(t, y)] * with_rest
+        rest = [lambda y: system.source(at, y)] * with_rest
+        return _rows(solve(prod_dest, *rest, times, u.copy(), *arguments, **parameters), u)
+
+    def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
         # From zero, so that the solver's own difference of the times is exactly dt.
-        result = solve(prod_dest, *rest, np.array([0.0, dt]), u.copy(), *arguments, **parameters)
-        return _final_state(result, u)
+        return rows(system, np.array([0.0, dt]), u, at=t)[-1]
 
-    without = TIME if with_rest else TIME | REST
-    return Implementation(adapted, Description(forms[count], without), solve)
+    # Its runs are not judged. They only show whether a failure is the first step's alone.
+    description = Description(
+        forms[count], TIME if with_rest else TIME | REST, parts=frozenset({RUN})
+    )
+    return Implementation(adapted, description, solve, parts={RUN: run_part(rows)})
 
 
 def _diagonal(
@@ -305,28 +315,11 @@ def batched(step: _Function, /, *, shared_step: bool = False, **parameters: Any)
     return Implementation(adapted, Description(convention, batched=True), step)
 
 
-def _constructed(construct: _Function, choices: list[dict[str, Any]]) -> Any:
-    """With the first choice of keywords that it takes. It may hand them to a stricter parent."""
-    errors = []
-    for keywords in choices:
-        try:
-            # SciPy's contract asks a solver to warn of each option that it does not use.
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                return construct(**keywords)
-        except (TypeError, ValueError) as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _whole_step(instance: Any, dt: float) -> Any:
-    message = instance.step()
-    if instance.status == "failed" or abs(instance.t / dt - 1) > 1e-12:
-        raise RuntimeError(message or f"the solver stepped to {instance.t:g} instead of {dt:g}")
-    return instance.y
-
-
 def ode_solver(solver: Any, /, **options: Any) -> Step:
     """For a solver class of SciPy's kind, which is made to take one step of size dt.
+
+    The claims `adaptive` and `dense_output` are about its own runs and its interpolant. `estimate`
+    needs a class attribute `error_estimate`, which each step sets.
 
     Parameters
     ----------
@@ -356,55 +349,148 @@ def ode_solver(solver: Any, /, **options: Any) -> Step:
     >>> ode_solver(RK45)(system, 0.0, np.array([1.0, 1.0]), 0.25).round(3).tolist()
     [0.824, 1.176]
     """
-    from scipy.integrate import BDF, Radau
-
     if not (callable(solver) and hasattr(solver, "_step_impl")):
         raise UsageError(
             f"ode_solver needs a subclass of scipy.integrate.OdeSolver, not {solver!r}"
         )
-    parameters = inspect.signature(solver).parameters
-    accepted = {name for name, p in parameters.items() if p.kind is not p.VAR_KEYWORD}
-    unlisted: list[Set[str]] = [frozenset()]
-    if len(accepted) < len(parameters):
-        unlisted[:0] = _SCIPYS_OPTIONS | _STEP_NAMES, _SCIPYS_OPTIONS, {"vectorized"}
-    implicit = isinstance(solver, type) and issubclass(solver, Radau | BDF)
+    driver = Driver(solver, options)
+    parts: dict[str, _Function] = {ADAPTIVE: driver.run, DENSE: driver.within, SEAMS: driver.seams}
+    parts |= {ESTIMATE: driver.estimate} if hasattr(solver, "error_estimate") else {}
+    without = frozenset() if driver.takes_rest else REST
+    description = Description("scipy.integrate.OdeSolver", without, parts=frozenset(parts))
+    return Implementation(driver.step, description, solver, parts=parts)
+
+
+def own_model(step: _Function, /, **parameters: Any) -> Step:
+    """For a step that has its model built in. Certify it with `--model`, which states that model.
+
+    Parameters
+    ----------
+    step
+        `step(t, u, dt)`, which returns the next state.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)` that takes no notice of `system`.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> def decay(t, u, dt):
+    ...     return [u[0] / (1 + dt), u[1] + dt * u[0] / (1 + dt)]
+    >>> own_model(decay)(None, 0.0, [1.0, 1.0], 1.0)
+    [0.5, 1.5]
+    """
+    convention = "step(t, u, dt)"
+    _arity(step, parameters, {3: convention})
 
     def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
-        def shifted(term: _Function) -> _Function:
-            # The solver starts from zero, so that its own difference of the times is exactly dt.
-            return lambda s, y: term(t + s, y)
+        return step(t, u, dt, **parameters)
 
-        fun = shifted(system.rhs)
-        terms = {name: shifted(getattr(system, name)) for name in _TERMS}
-        vars(fun).update(terms)
-        whole = System(system.size, terms["production"], terms["source"], terms["sink"])
-        vars(whole).update(destruction=terms["destruction"], rhs=fun)
-        offered = {
-            **terms,
-            "system": whole,
-            "vectorized": False,
-            **dict.fromkeys(("first_step", "max_step", *_STEP_NAMES), dt),
-            "rtol": _BOUNDLESS,
-            # These two take the increments of their numerical Jacobian from it.
-            "atol": float(np.abs(u).max() or 1) if implicit else _BOUNDLESS,
-        }
-        choices = [
-            {name: x for name, x in offered.items() if name in accepted or name in more} | options
-            for more in unlisted
-        ]
-        construct = partial(solver, fun, 0.0, u, dt)
-        if implicit and not {"rtol", "atol"} & options.keys():
-            # The loose tolerance would end Newton's iteration after two rounds, and cost an order.
-            with contextlib.suppress(RuntimeError):
-                instance = _constructed(construct, choices)
-                instance.newton_tol = _NEWTON_ACCURACY / _BOUNDLESS
-                return _whole_step(instance, dt)
-        return _whole_step(_constructed(construct, choices), dt)
+    return Implementation(adapted, Description(convention, needs_model=True), step)
 
-    without = (
-        frozenset() if {"system", "source"} & accepted or "production" not in accepted else REST
+
+def whole_run(solve: _Function, /, **parameters: Any) -> Step:
+    """For a solver that is more than one step repeated, such as a multistep scheme.
+
+    Every row of its runs is judged, and its order at a final time.
+
+    Parameters
+    ----------
+    solve
+        `solve(system, times, u0)`, for nine or more equally spaced times. It returns one row for
+        each time, the first included.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)`, to certify. Called, it gives the first step of a run.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> def euler(system, times, u0):
+    ...     rows = [u0]
+    ...     for t, dt in zip(times, np.diff(times)):
+    ...         rows.append(rows[-1] + dt * system.rhs(t, rows[-1]))
+    ...     return rows
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> whole_run(euler)(system, 0.0, np.array([1.0, 1.0]), 0.25).tolist()
+    [0.75, 1.25]
+    """
+    convention = "solve(system, times, u0)"
+    _arity(solve, parameters, {3: convention})
+    run = run_part(partial(solve, **parameters))
+
+    def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
+        return run(system, t, u, dt, 1)[0]
+
+    description = Description(
+        convention, case_share=1 / FEWEST_STEPS, strict=True, whole_run=True, parts=frozenset({RUN})
     )
-    return Implementation(adapted, Description("scipy.integrate.OdeSolver", without), solver)
+    return Implementation(adapted, description, solve, parts={RUN: run})
+
+
+def embedded(step: _Function, /, **parameters: Any) -> Step:
+    """For a step that also estimates its error, which the claim `estimate` is about.
+
+    Parameters
+    ----------
+    step
+        `step(system, t, u, dt)`, which returns `(u_next, error_estimate)`. The estimate has a
+        value for each species, or is one number such as a norm.
+    **parameters
+        Passed on to it.
+
+    Returns
+    -------
+    Callable
+        A `step(system, t, u, dt)` that returns the state alone, to certify or to call.
+
+    Raises
+    ------
+    UsageError
+        If it cannot be called in this way.
+
+    Examples
+    --------
+    >>> def heun(system, t, u, dt):
+    ...     euler = u + dt * system.rhs(t, u)
+    ...     result = (u + euler + dt * system.rhs(t + dt, euler)) / 2
+    ...     return result, result - euler
+    >>> system = System(2, lambda t, u: [[0, u[1]], [2 * u[0], 0]])
+    >>> embedded(heun)(system, 0.0, np.array([1.0, 1.0]), 0.5).tolist()
+    [0.875, 1.125]
+    """
+    convention = "step(system, t, u, dt) with an error estimate"
+    _arity(step, parameters, {4: "step(system, t, u, dt)"})
+
+    def both(system: System, t: float, u: Floats, dt: float) -> Any:
+        pair = step(system, t, u, dt, **parameters)
+        if not (isinstance(pair, tuple | list) and len(pair) == 2 and np.ndim(pair[0]) == 1):
+            raise MisfitError("returned no pair (u_next, error_estimate)")
+        if (estimate := as_numbers(pair[1])).shape not in ((), np.shape(u)):
+            raise MisfitError(
+                f"returned an estimate of shape {estimate.shape}, for {len(u)} species"
+            )
+        return pair[0], np.broadcast_to(estimate, len(u))
+
+    description = Description(convention, strict=True, parts=frozenset({ESTIMATE}))
+    parts = {ESTIMATE: lambda *case: both(*case)[1]}
+    return Implementation(lambda *case: both(*case)[0], description, step, parts=parts)
 
 
 def load_step(subject: str) -> Step:

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from patankar_verify.certification.admission import admit
 from patankar_verify.certification.certificate import Certificate
 from patankar_verify.certification.measurement import Measurement, measure_subject
-from patankar_verify.certification.request import load_subject, request_for
+from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import run_request
 from patankar_verify.keywords import with_keywords
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.stepping import SubjectLostError
-from patankar_verify.options import in_scope, read_options
+from patankar_verify.options import in_scope
 from patankar_verify.problems import Problem, get_problem
 from patankar_verify.problems.problem import checked_times
 from patankar_verify.reporting.folder import ReportFolder
@@ -96,10 +97,10 @@ def measure(subject: object, **options: Any) -> Measurement:
     >>> found.order, round(found.overshoot_bound, 2)
     (2, 2.0)
     """
-    given = read_options(options)
-    with kept_warm(), load_subject(resolve(subject), given) as loaded, np.errstate(all="ignore"):
+    request = request_for(subject, **options)
+    with kept_warm(), admit(request)[0] as loaded, np.errstate(all="ignore"):
         try:
-            return measure_subject(loaded, given)
+            return measure_subject(loaded, request)
         except SubjectLostError as lost:
             case = f"u = {shown(lost.case.u[0])}, dt = {lost.case.dt[0]:.6g}"
             raise UsageError(f"{loaded.name} cannot be measured: it {lost} at {case}") from None
@@ -137,7 +138,7 @@ def solve(problem: Problem | str, scheme: object, times: ArrayLike) -> Floats:
     begin = np.array([problem.start_time], dtype=np.float64)
     start = np.array([problem.initial], dtype=np.float64)
     steps = np.diff(times, prepend=begin)[int(times[0] == begin[0]) :, None]
-    with Subject(resolve(scheme), roundoff=ROUNDOFF, in_process=True) as subject:
+    with Subject(resolve(scheme), roundoff=ROUNDOFF, in_process=True, unmet=True) as subject:
         try:
             run = subject.march(problem.system, begin, start, steps)
         except SubjectLostError as lost:

@@ -102,6 +102,13 @@ class Options:
         in_settings=(int, str),
         scope="loading",
     )
+    model: object = _option(
+        metavar="MODULE:OBJECT",
+        help="the problem whose system the subject has built in: it is tried on that alone",
+        spell=lambda model: [model] * isinstance(model, str),
+        in_settings=(str,),
+        scope="loading",
+    )
     profile: str = _option(
         "standard",
         metavar="P",
@@ -172,6 +179,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.budget is not None and self.profile != "nightly":
             raise UsageError("a time budget needs the nightly profile")
+        if self.model is not None and self.problems:
+            raise UsageError("a subject with --model is tried on that alone: leave out --problem")
 
     def words(self) -> Iterator[str]:
         """Those that differ from their defaults, as the command takes them."""

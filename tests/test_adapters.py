@@ -62,7 +62,8 @@ def test_a_batched_step_is_given_whole_batches(shared):
     sizes, kinds = [], set()
 
     def step(system, t, cells, dt):
-        sizes.append(len(cells))
+        # The largest systems come one case at a time.
+        sizes.extend([len(cells)] * (system.size <= 65))
         kinds.add(np.ndim(dt))
         return get_scheme("mpe").step(system, t, cells, dt)
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from patankar_verify.oracles import ORACLES
+from tests.collection.rates import CHECKS
 from tests.conftest import EXAMPLES, FIXTURE, finish
 
 ONE_CHECK = "--scheme-profile", "quick", "-k", "steady_state"
@@ -26,12 +26,12 @@ def test_with_no_paths_only_the_certification_runs(folder):
     (folder / "test_other.py").write_text("raise ImportError")
     result = finish("pytest", "--scheme", "mprk32", "--junitxml", "pytest.xml")
     assert result.status == 0
-    assert f"{len(ORACLES)} passed" in result.out
+    assert f"{len(CHECKS)} passed" in result.out
     assert "mprk32: PASS" in result.out
     found = certificate(folder, "mprk32")
     assert found["verdict"] == "pass"
     assert sum(check["cases"] for check in found["checks"]) > 1_000_000
-    assert len(ElementTree.parse(folder / "pytest.xml").findall(".//testcase")) == len(ORACLES)
+    assert len(ElementTree.parse(folder / "pytest.xml").findall(".//testcase")) == len(CHECKS)
     assert not (folder / ".hypothesis").exists()
 
 
@@ -219,3 +219,10 @@ def test_a_run_that_is_killed_in_its_first_check_leaves_no_old_pass(earlier, fol
     assert certificate(folder, "mprk32")["verdict"] == "pass"
     assert finish("pytest", "--scheme", "mpe", "--scheme", "mprk32").status == 9
     assert certificate(folder, "mprk32")["verdict"] == "incomplete"
+
+
+def test_a_project_can_ask_whether_a_scheme_is_given(folder):
+    (folder / "test_it.py").write_text(
+        "def test_it(pytestconfig):\n    assert pytestconfig.getoption('scheme') is None\n"
+    )
+    assert "1 passed" in finish("pytest", "-q").out

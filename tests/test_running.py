@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from patankar_verify.certification import store
-from patankar_verify.oracles import ORACLES
 from patankar_verify.paper import maps
 from patankar_verify.paper.report import perform
 from patankar_verify.subjects.target import resolve
 from patankar_verify.tasks import run_tasks
+from tests.collection.rates import CHECKS
 from tests.conftest import finish, missing, refused, spawn
 from tests.test_isolation import alive, eventually
 
@@ -48,7 +48,7 @@ def test_xdist_gives_the_certificates_of_a_serial_run(folder, serial):
     if not find_spec("xdist"):
         missing("xdist")
     flags = [f"--scheme={s}" for s in SUBJECTS] + [f"--scheme-{k}={v}" for k, v in OPTIONS.items()]
-    assert f"1 failed, {2 * len(ORACLES) - 1} passed" in finish("pytest", "-n", 2, *flags).out
+    assert f"1 failed, {2 * len(CHECKS) - 1} passed" in finish("pytest", "-n", 2, *flags).out
     assert without_timings("reports/latest") == serial
 
 

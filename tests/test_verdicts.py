@@ -2,10 +2,10 @@
 
 import pytest
 
-from patankar_verify.catalogue.identification import identify
-from patankar_verify.certification.request import load_subject, request_for
+from patankar_verify.catalogue.identification import identify, probes_for
+from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import Session
-from patankar_verify.options import Options
+from patankar_verify.subjects.subject import Subject
 from patankar_verify.subjects.target import resolve
 from tests.collection import mutants, rates
 from tests.collection.correct import CORRECT, FURTHER
@@ -26,7 +26,7 @@ def pytest_generate_tests(metafunc):
 
 def test_a_correct_implementation_passes(correct, profile):
     scheme, step = (CORRECT | FURTHER)[correct]
-    checks = run_checks(step, *rates.ORACLES, claims=scheme, profile=profile)
+    checks = run_checks(step, *rates.CHECKS, claims=scheme, profile=profile)
     assert [check for check in checks if not check.acceptable] == []
 
 
@@ -87,5 +87,5 @@ def test_a_mutant_fails(mutant):
     ],
 )
 def test_a_black_box_is_identified(step, words):
-    with load_subject(resolve(step), Options()) as subject:
-        assert words in identify(subject).text
+    with Subject(resolve(step)) as subject:
+        assert words in identify(subject, probes_for()).text

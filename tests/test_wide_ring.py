@@ -9,7 +9,6 @@ from patankar_verify import System, UsageError, certify, get_scheme
 from patankar_verify.certification.store import read_certificates
 from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
-from patankar_verify.oracles import ORACLES
 from patankar_verify.strategies.layouts import SHAPES, laid_out
 from tests import test_languages
 from tests.collection import rates
@@ -114,7 +113,11 @@ def test_an_absent_species_must_stay_absent():
 @pytest.mark.parametrize("name", WIDE)
 def test_a_correct_implementation_passes(name):
     claims, step, options = WIDE[name]
-    ids = ORACLES if options else ("conformance", "conservation", "zeros", "invariants", "yields")
+    ids = (
+        rates.CHECKS
+        if options
+        else ("conformance", "conservation", "zeros", "invariants", "yields")
+    )
     checks = run_checks(step, *ids, claims=claims, **options)
     assert [check for check in checks if not check.acceptable or check.status == "error"] == []
 

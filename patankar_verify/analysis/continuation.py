@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from patankar_verify.analysis.order import Order, time_scale
+from patankar_verify.analysis.order import Order
+from patankar_verify.analysis.solution import time_scale
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.stepping import Cases, Stepper, advance, repeat

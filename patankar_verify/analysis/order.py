@@ -7,13 +7,14 @@ powers are read from polynomials that are fitted to the error over windows of Δ
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cache, lru_cache
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev, polynomial
 
-from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats, Mask, precise
+from patankar_verify.analysis.solution import solution_from, time_scale
+from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats, Mask, precise
 from patankar_verify.numerics.exact import taylor_coefficients
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, PreciseStepper, Stepper, advance
@@ -55,20 +56,6 @@ class Order:
     """The size of the next power, as a share of the solution's own. That of Δt⁰ is of the state."""
 
 
-def time_scale(case: Cases) -> float:
-    """The time in which the fastest component, or rate, changes by its own size."""
-    system = case.system
-    assert isinstance(system, Network)
-    values = system.flux_values(FLOAT, case.t, case.u.T)[:, 0]
-    sides = np.append(system.table.receivers, system.table.donors)
-    gross = np.bincount(sides, np.tile(values, 2), system.size + 1)
-    ramps = [
-        max(f.growth, f.damping) / (1 + f.damping * abs(case.t[0] - f.origin))
-        for f in system.fluxes
-    ]
-    return 1 / (max([*(gross[:-1] / case.u[0]), *ramps]) or 1)
-
-
 def precise_order(stepper: PreciseStepper, case: Cases, ceiling: int) -> Order:
     """The slope at a step so small that only the leading power is left."""
     assert isinstance(case.system, Network)
@@ -98,16 +85,6 @@ def _fit(degree: int) -> tuple[Floats, Floats]:
     return monomials @ inverse, np.eye(len(_SAMPLES)) - basis @ inverse
 
 
-@lru_cache(maxsize=64)
-def _series(system: Network, t: float, u: tuple[float, ...], degree: int) -> Floats:
-    """The Taylor coefficients of the increment, in units of the time scale."""
-    unit = precise(100).number(time_scale(Cases.of(system, t, u, 1.0)))
-    series = taylor_coefficients(system, t, np.array(u), degree, 100)
-    series = FLOAT.array(series * np.array([unit**k for k in range(degree + 1)])[:, None])
-    series[0] = 0
-    return series
-
-
 @dataclass(frozen=True)
 class Samples:
     """Errors of shape (windows, samples, size) at steps of shape (windows, samples)."""
@@ -121,16 +98,13 @@ class Samples:
 
 
 def sample(stepper: Stepper, case: Cases, expected: int) -> Samples:
-    assert isinstance(case.system, Network)
-    degree = min(48, 20 + 4 * expected)
-    series = _series(case.system, float(case.t[0]), tuple(case.u[0]), degree)
-    tail = np.abs(series[-2:] / case.u).max()
-    widest = min(2.0, (1e-19 / tail) ** (1 / degree)) if tail else 2.0
-    steps = widest * np.outer(2.0 ** -np.arange(_WINDOWS), _SAMPLES)
+    solution = solution_from(case, expected)
+    assert solution is not None
+    steps = solution.widest * np.outer(2.0 ** -np.arange(_WINDOWS), _SAMPLES)
     cases = Cases.of(case.system, case.t, case.u, steps.ravel() * time_scale(case))
-    increments = np.moveaxis(polynomial.polyval(steps, series), 0, -1)
+    increments = solution.increments(steps)
     changes = (advance(stepper, cases).states - case.u).reshape(increments.shape)
-    return Samples(cases, steps, increments + case.u, changes - increments, series)
+    return Samples(cases, steps, increments + case.u, changes - increments, solution.series)
 
 
 def _powers(samples: Samples, noise: Floats, bias: float, degree: int) -> tuple[Floats, Floats]:
@@ -245,6 +219,13 @@ def sampled_order(samples: Samples, roundoff: float, coefficient_error: float = 
     return lenient
 
 
+def telling(orders: dict[str, Order]) -> dict[str, Order]:
+    """Without those that rounding hides below the best, for cases not chosen to show an order."""
+    seen = [order.at_least for order in orders.values() if order.exactly]
+    level = min(seen) if seen else max((order.at_least for order in orders.values()), default=0)
+    return {name: order for name, order in orders.items() if order.at_least >= level}
+
+
 def precision_for(defect: float) -> float:
     """The roundoff that covers a defect of this size, in one digit."""
     unit = 10.0 ** math.floor(math.log10(defect))
@@ -299,7 +280,8 @@ def _order_given(samples: Samples, roundoff: float, bias: float) -> Order:
 
 def measure_order(stepper: Stepper, case: Cases, expected: int) -> Order:
     """The order on one system, in high precision if the stepper's coefficients allow it."""
-    if isinstance(stepper, PreciseStepper) and not stepper.coefficient_error:
+    exact = isinstance(case.system, Network)
+    if exact and isinstance(stepper, PreciseStepper) and not stepper.coefficient_error:
         return precise_order(stepper, case, expected)
     samples = sample(stepper, case, expected)
     if not np.isfinite(samples.errors).all():

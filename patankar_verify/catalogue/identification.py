@@ -26,7 +26,7 @@ from patankar_verify.schemes.patankar import Patankar
 from patankar_verify.schemes.scheme import Scheme
 
 _STATES = [[0.9, 0.1], [0.3, 0.7], [0.97, 0.03], [0.05, 0.95]]
-_PROBE = Cases.of(two_species(0.7, 0.3), 0.0, _STATES * 3, np.repeat([0.4, 1.5, 6.0], 4))
+_FIRST = Cases.of(two_species(0.7, 0.3), 0.0, _STATES * 3, np.repeat([0.4, 1.5, 6.0], 4))
 _SYSTEMS = {
     "linear": "with three species",
     "six species": "with six species of total mass 135",
@@ -45,6 +45,17 @@ class Identity:
     text: str
     exactly: bool = False
     """Whether no constant seems to lack digits."""
+
+
+@dataclass(frozen=True)
+class Probes:
+    first: Cases
+    """On which every candidate is compared, and a family's parameters are fitted."""
+    for_the_order: Cases | None
+    further: dict[str, Cases]
+    """By the words for what they add."""
+    words: str
+    """The system of the first."""
 
 
 @dataclass(frozen=True)
@@ -74,13 +85,13 @@ def _residual(scheme: Scheme, cases: Cases, observed: Floats) -> Floats:
     return np.nan_to_num((states - observed) / (np.abs(states) + np.abs(observed)), nan=1.0).ravel()
 
 
-def _fitted(family: Family, observed: Floats, tolerance: float) -> Iterator[Scheme]:
+def _fitted(family: Family, cases: Cases, observed: Floats, tolerance: float) -> Iterator[Scheme]:
     """The family's best member, with the simplest parameters that fit about as well."""
     from scipy.optimize import least_squares
 
     def residual(parameters: Floats | list[Fraction]) -> Floats:
         try:
-            return _residual(family.build(*map(Fraction, parameters)), _PROBE, observed)
+            return _residual(family.build(*map(Fraction, parameters)), cases, observed)
         except (ValueError, ArithmeticError):
             return np.ones(observed.size)
 
@@ -105,14 +116,16 @@ def _fitted(family: Family, observed: Floats, tolerance: float) -> Iterator[Sche
 
 
 def _schemes(
-    stepper: Stepper, observed: Floats, tolerance: float, near: Scheme | None
+    stepper: Stepper, probes: Probes, observed: Floats, tolerance: float, near: Scheme | None
 ) -> Iterator[Scheme]:
     yield from [near] if near else []
     for name in KNOWN:
         # A family that needs parameters comes later.
         with contextlib.suppress(UsageError):
             yield get_scheme(name)
-    order = sampled_order(sample(stepper, PANEL["two species"], 4), stepper.roundoff)
+    if probes.for_the_order is None:
+        return
+    order = sampled_order(sample(stepper, probes.for_the_order, 4), stepper.roundoff)
     if order.at_least < 1:
         return
     for family in sorted(FAMILIES.values(), key=lambda family: len(family.fit_from)):
@@ -120,43 +133,43 @@ def _schemes(
         if order.at_least in family.fit_orders or (
             not order.exactly and order.at_least <= max(family.fit_orders, default=0)
         ):
-            yield from _fitted(family, observed, tolerance)
+            yield from _fitted(family, probes.first, observed, tolerance)
 
 
-def identify(
-    stepper: Stepper,
-    without: frozenset[str] = frozenset(),
-    sizes: range = range(1, 9),
-    *,
-    near: Scheme | None = None,
-) -> Identity:
-    """What the stepper behaves as. `near` is tried first, and preferred among equals."""
-    run = advance(stepper, _PROBE)
-    if not np.isfinite(run.states).all():
-        return Identity(None, f"{next(iter(run.faults.values()), 'gives NaN')} on two species")
-    # The probes have κ up to 1e4, and weights from quadrature may be off by more than rounding.
-    tolerance = max(1e-9, 1000 * stepper.roundoff)
-    # Each probe has one thing that the first lacks, so that a difference has one cause.
+def probes_for(without: frozenset[str] = frozenset(), sizes: range = range(1, 9)) -> Probes:
+    """Each further probe has one thing that the first lacks, so that a difference has one cause."""
     pairs = {name.partition(",")[0]: case for name, case in panel(without, most=2).items()}
     larger = {name: PANEL[name] for name in ("linear", "six species")}
-    probes = {
+    further = {
         words: Cases.of(case.system, case.t, case.u, [0.2, 0.7, 2.0])
         for name, words in _SYSTEMS.items()
         if (case := larger.get(name) or pairs.get(name)) and case.system.size <= sizes[-1]
     }
-    results = {words: advance(stepper, cases).states for words, cases in probes.items()}
+    return Probes(_FIRST, PANEL["two species"], further, "two species")
+
+
+def identify(stepper: Stepper, probes: Probes, *, near: Scheme | None = None) -> Identity:
+    """What the stepper behaves as. `near` is tried first, and preferred among equals."""
+    run = advance(stepper, probes.first)
+    if not np.isfinite(run.states).all():
+        return Identity(None, f"{next(iter(run.faults.values()), 'gives NaN')} on {probes.words}")
+    # The probes have κ up to 1e4, and weights from quadrature may be off by more than rounding.
+    tolerance = max(1e-9, 1000 * stepper.roundoff)
+    results = {words: advance(stepper, cases).states for words, cases in probes.further.items()}
     nearest: list[tuple[float, _Candidate]] = []
     partial: list[tuple[int, int, _Candidate, list[str]]] = []
     with np.errstate(all="ignore"):
-        for scheme in _schemes(stepper, run.states, tolerance, near):
+        for scheme in _schemes(stepper, probes, run.states, tolerance, near):
             for candidate in _readings(scheme):
-                distance = float(np.abs(_residual(candidate.scheme, _PROBE, run.states)).max())
+                distance = float(
+                    np.abs(_residual(candidate.scheme, probes.first, run.states)).max()
+                )
                 nearest.append((distance, candidate))
                 if distance > tolerance:
                     continue
                 differing = [
                     words
-                    for words, cases in probes.items()
+                    for words, cases in probes.further.items()
                     if np.abs(_residual(candidate.scheme, cases, results[words])).max() > tolerance
                 ]
                 if not differing:

@@ -28,8 +28,9 @@ def _status(old: Check, new: Check) -> _Found:
     elif new.status in ("inconclusive", "error"):
         kind: Kind = "note" if old.status in ("inconclusive", "error") else "regression"
         yield kind, f"was {old.status}, is now {new.status}: {new.summary}"
-    elif new.status == "not_claimed":
-        yield "regression" if old.claimed else "note", f"was {old.status}, is no longer claimed"
+    elif new.status in ("not_claimed", "not_applicable"):
+        lost = "claimed" if new.status == "not_claimed" else "applicable"
+        yield "regression" if old.claimed else "note", f"was {old.status}, is no longer {lost}"
     elif old.status == "fail":
         yield "improvement", "fixed"
     else:
@@ -80,6 +81,8 @@ def _changes(old: Certificate, new: Certificate) -> _Found:
         yield "note", "the claims changed"
     for word in sorted({*new.implementation["without"]} - {*old.implementation["without"]}):
         yield "regression", f"no longer exercised: {word}"
+    if (model := new.implementation["model"]) and model != old.implementation["model"]:
+        yield "note" if old.implementation["model"] else "regression", f"now covers {model} alone"
     before, after = (c.implementation["species"] for c in (old, new))
     if after and after != before:
         was, now = parse_species(before or "2-8"), parse_species(after)

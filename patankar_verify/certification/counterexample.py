@@ -16,8 +16,12 @@ from patankar_verify.numerics.exact import reference_solution
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
 from patankar_verify.numerics.variations import stiffness
+from patankar_verify.oracles import ORACLES
 from patankar_verify.problems import Problem
 from patankar_verify.subjects.declarations import LACKS, species_name, words_for
+from patankar_verify.subjects.parts import RUN, Rows
+from patankar_verify.trials.rows import all_rows
+from patankar_verify.trials.run_reading import read_run_order
 from patankar_verify.trials.running import Result
 from patankar_verify.trials.trial import Finding, Trial
 from patankar_verify.trials.wording import literal
@@ -108,17 +112,23 @@ def _test(check: str, finding: Finding, request: Request) -> str:
     return f"{imports}\n\ndef test_{check}():\n{code}\n\n\n{as_script}"
 
 
-def _comparison(trial: Trial, finding: Finding) -> dict[str, Any] | None:
+def _comparison(check: str, trial: Trial, finding: Finding) -> dict[str, Any] | None:
     """A few steps of the subject from the case, beside the exact solution."""
     case = finding.case
-    if finding.no_state or case.system.size > _MOST_SHOWN:
+    if finding.no_state or case.system.size > _MOST_SHOWN or ORACLES[check].optional:
         return None
     times = case.t[0] + case.dt[0] * np.linspace(0, _SHOWN_STEPS, 8 * _SHOWN_STEPS + 1)
     with (
         contextlib.suppress(SubjectLostError, ArithmeticError),
         warnings.catch_warnings(action="ignore"),
     ):
-        path = np.vstack([case.u, repeat(trial.stepper, case, _SHOWN_STEPS).path[:, 0]])
+        rows = Rows.of_a_run(_SHOWN_STEPS)
+        run = (
+            all_rows(trial, rows, case)
+            if trial.whole_run
+            else repeat(trial.stepper, case, len(rows))
+        )
+        path = np.vstack([case.u, run.path[:, 0]])
         exact = reference_solution(case.system, case.u[0], times, rtol=1e-8)
         return {"steps": path, "exact": [[float(f"{x:.6g}") for x in row] for row in exact]}
     return None
@@ -149,11 +159,25 @@ def _like_float32(trial: Trial, finding: Finding) -> bool:
         return False
 
 
+def _first_step_alone(check: str, trial: Trial, finding: Finding) -> bool:
+    """Whether the subject can make whole runs too, and those pass on the case."""
+    if trial.whole_run or RUN not in trial.subject.description.parts:
+        return False
+    whole = replace(trial, rows=Rows.of_a_run())
+    try:
+        if finding.no_state:
+            return bool(np.isfinite(all_rows(whole, Rows.of_a_run(), finding.case).path).all())
+        reading = read_run_order(whole, finding.case) if check == "order" else None
+    except SubjectLostError:
+        return False
+    return bool(reading and reading.order.at_least >= trial.claims.get("order"))
+
+
 def record(check: str, result: Result, trial: Trial, request: Request) -> dict[str, Any]:
     finding = result.outcome.finding
     assert finding is not None
     notes = [f"at {frame}" for frame in finding.frames]
-    if (extra := trial.sizes[0] - finding.case.system.size) > 0:
+    if not trial.model and (extra := trial.sizes[0] - finding.case.system.size) > 0:
         notes.append(f"the subject got this system with {extra} inert species added")
     if finding.before:
         notes.append(
@@ -165,6 +189,11 @@ def record(check: str, result: Result, trial: Trial, request: Request) -> dict[s
         )
     if not trial.built_in:
         notes += _advice(trial, finding, result.triggers)
+    if _first_step_alone(check, trial, finding):
+        notes.append(
+            "it holds over a whole run, of which adapters.trajectory judges only the first step: "
+            "for a multistep scheme, use adapters.whole_run"
+        )
     if _like_float32(trial, finding):
         notes.append("if part of the subject computes in float32, pass --precision float32")
     case = _case(finding.case, trial.problems)
@@ -180,6 +209,6 @@ def record(check: str, result: Result, trial: Trial, request: Request) -> dict[s
         "triggers": result.triggers,
         "notes": notes,
         "test": _test(check, finding, request),
-        "comparison": _comparison(trial, finding),
+        "comparison": _comparison(check, trial, finding),
     }
     return jsonable(entry)

@@ -19,6 +19,7 @@ def _from_1(data: dict[str, Any]) -> None:
         check |= {"extent": None, "refusals": {}}
     if "implementation" in data:
         data["implementation"].setdefault("species", None)
+        data["implementation"].setdefault("model", None)
         data["implementation"].setdefault("process", None)
         data.setdefault("warnings", [])
 

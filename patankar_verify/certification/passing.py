@@ -6,6 +6,7 @@ from typing import Any
 from patankar_verify.analysis.bounds import Bound
 from patankar_verify.analysis.oscillation import Kind
 from patankar_verify.catalogue.claims import Claims, rounded_down
+from patankar_verify.certification.request import Request
 from patankar_verify.certification.session import trial_for
 from patankar_verify.options import Options
 from patankar_verify.oracles import ORACLES
@@ -16,6 +17,7 @@ from patankar_verify.trials.step_bounds import witness_record
 from patankar_verify.trials.trial import Finding
 
 _CHECKS = {
+    "model": None,
     "positivity": "positive",
     "conservation": "conservative",
     "problems": "positive",
@@ -24,6 +26,9 @@ _CHECKS = {
     "overshoot": "overshoot",
     "order": "order",
     "zeros": None,
+    "estimate": "estimate",
+    "dense_output": "dense_output",
+    "adaptive": "adaptive",
 }
 """With the claim that each refutes. The orders as ε → 0 were measured by the check's own calls."""
 _SAMPLED_SHARE = 0.15
@@ -58,31 +63,36 @@ def _remedy(options: Options, result: running.Result, finding: Finding) -> Remed
 def _weaker(claim: str, value: Any, finding: Finding | None) -> Any:
     if claim == "order":
         return min(value - 1, int(finding.found or 0) if finding else value)
-    if value is True or finding is None:
+    if value is True or finding is None or claim in ("estimate", "dense_output"):
         return None
     lower = rounded_down(0.99 * witness_record(finding.case)["dt"])
     return lower if lower > 1e-3 else None
 
 
 def passing_claims(
-    subject: Subject, options: Options, measured: dict[str, Any], bounds: dict[Kind, Bound]
+    subject: Subject, request: Request, measured: dict[str, Any], bounds: dict[Kind, Bound]
 ) -> Passing:
     """Each check gets all its fixed cases and the whole wide ring, and a part of the others.
 
     With a stated precision, failures lie near the tolerance and are rare, so it gets them all.
     """
-    properties, notes = dict(measured), []
-    trial = trial_for(subject, options, Claims(properties), diagnose=False)
+    options, properties, notes = request.options, dict(measured), []
+    trial = trial_for(subject, replace(request, claims=Claims(properties)), diagnose=False)
     if not (options.precision or subject.scheme):
         trial = replace(trial, sampled_share=_SAMPLED_SHARE, bounds=dict(bounds))
     elif subject.scheme:
         trial = replace(trial, effort=min(trial.effort, 0.3), bounds=dict(bounds))
     for id, claim in _CHECKS.items():
-        while claim is None or properties[claim]:
+        if ORACLES[id].inapplicable(trial) or (id == "model" and not trial.model):
+            properties |= {c.name: None for c in ORACLES[id].claims}
+            continue
+        while claim is None or properties.get(claim):
             trial = replace(trial, claims=Claims(dict(properties)))
             result = running.run(ORACLES[id], trial)
             finding = result.outcome.finding if result.status == "fail" else None
-            if finding and (finding.no_state or finding.unconditional):
+            if finding and id == "model" and not finding.no_state:
+                return Passing({}, [f"it does not integrate the model: {result.outcome.summary}"])
+            if finding and not ORACLES[id].needs and (finding.no_state or finding.unconditional):
                 result = running.run(
                     ORACLES[id], replace(trial, diagnose=True), restart=subject.close
                 )
@@ -90,13 +100,12 @@ def passing_claims(
                 return Passing({}, [result.outcome.summary], remedy)
             if claim is None or result.status == "pass":
                 break
-            if id == "problems" and finding and finding.allowed and properties["conservative"]:
+            if id == "problems" and finding and finding.allowed and properties.get("conservative"):
                 # Only the mass has a tolerance there.
                 properties["conservative"] = None
                 continue
-            if properties[claim] is not True:
-                notes.append(
-                    f"{claim}={properties[claim]:g} does not pass: {result.outcome.summary}"
-                )
+            if properties[claim] is not True or ORACLES[id].needs:
+                text = Claims({claim: properties[claim]}).text()
+                notes.append(f"{text} does not pass: {result.outcome.summary}")
             properties[claim] = _weaker(claim, properties[claim], finding)
     return Passing(properties, notes)

@@ -47,7 +47,8 @@ def replay(
         precision=facts["precision"] if facts["precision_is"] == "stated" else None,
         timeout=timeout or facts["timeout"],
         in_process=in_process,
-        problems=facts["problems"],
+        model=facts["model"],
+        problems=() if facts["model"] else facts["problems"],
     )
     results = []
     with Session(request) as session, np.errstate(all="ignore"):

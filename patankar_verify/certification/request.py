@@ -10,11 +10,10 @@ from patankar_verify.catalogue.claims import Claims
 from patankar_verify.certification.claim_parsing import DEFAULT, parse_claims
 from patankar_verify.certification.user_problems import UserProblem, resolve_problem
 from patankar_verify.numerics.errors import UsageError, suggestion
-from patankar_verify.numerics.system import System
 from patankar_verify.options import PROFILES, Options, read_options
 from patankar_verify.oracles import ORACLES
+from patankar_verify.problems import Problem
 from patankar_verify.schemes.names import ALL
-from patankar_verify.subjects.subject import Subject
 from patankar_verify.subjects.target import Target, resolve, slug_for
 
 
@@ -29,6 +28,16 @@ class Request:
     long_job: bool = False
     """Whether the run as a whole is long enough to pay for the compiled engine."""
 
+    @property
+    def model(self) -> Problem | None:
+        return None if self.options.model is None else self.problems[0].problem
+
+    @property
+    def checks(self) -> list[str]:
+        """The ids of those on its certificate."""
+        stated = {*self.claims.stated(), *["model"] * (self.options.model is not None)}
+        return [id for id, oracle in ORACLES.items() if not oracle.optional or id in stated]
+
     def command(self) -> str | None:
         """The command that repeats this run, if its subject has an address."""
         address, words = self.target.address, list(self.options.words())
@@ -36,13 +45,6 @@ class Request:
             return None
         words = [*words, "--", address] if address.startswith("-") else [address, *words]
         return shlex.join(["patankar-verify", "certify", *words])
-
-
-def load_subject(target: Target, options: Options, systems: Sequence[System] = ()) -> Subject:
-    limits: dict[str, Any] = {"timeout": options.timeout, "in_process": options.in_process}
-    return Subject(
-        target, roundoff=options.precision, species=options.species, systems=systems, **limits
-    )
 
 
 def known_check(id: str) -> None:
@@ -65,14 +67,18 @@ def request_for(
             raise UsageError(f"the expected failure of {check} needs a reason")
     usual = target.scheme.name if target.scheme else DEFAULT
     text = usual if options.claims is None else options.claims
-    return Request(
+    problems = options.problems if options.model is None else [options.model]
+    request = Request(
         target=replace(target, name=name, slug=slug_for(name)) if name else target,
         options=options,
         claims_text=text,
         claims=parse_claims(text),
-        problems=tuple(map(resolve_problem, options.problems)),
+        problems=tuple(map(resolve_problem, problems)),
         expected_failures=expected_failures or {},
     )
+    for check in request.expected_failures.keys() - {*request.checks}:
+        raise UsageError(f"{check} is expected to fail, but it runs only if it is claimed")
+    return request
 
 
 def expand(subject: str) -> Sequence[str]:

@@ -14,15 +14,15 @@ from typing import Any
 from patankar_verify import __version__
 from patankar_verify.catalogue.claims import Claims
 from patankar_verify.certification import counterexample
+from patankar_verify.certification.admission import admit
 from patankar_verify.certification.certificate import NOT_RUN, Certificate, Check, jsonable
-from patankar_verify.certification.request import Request, load_subject
-from patankar_verify.numerics.errors import UsageError, one_line
+from patankar_verify.certification.request import Request
+from patankar_verify.numerics.errors import one_line
 from patankar_verify.numerics.fast.choice import engine_name, long_job
-from patankar_verify.options import PROFILES, Options
+from patankar_verify.options import PROFILES
 from patankar_verify.oracles import ORACLES
-from patankar_verify.problems import Problem
-from patankar_verify.problems.validation import features_of, invariants_of
 from patankar_verify.subjects.declarations import LACKS, precision_name, species_name, words_for
+from patankar_verify.subjects.parts import Rows
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.trials import running
 from patankar_verify.trials.trial import Trial
@@ -31,6 +31,8 @@ Saved = Sequence[Mapping[str, Any]]
 """Earlier failures: counterexamples, each with the id of its `check`."""
 
 _MOST_HANGS = 2
+_BRISK = 500
+"""A step of two species in more lines of Python than this gets fewer cases."""
 
 
 def _effort(subject: Subject, claims: Claims) -> float:
@@ -40,27 +42,25 @@ def _effort(subject: Subject, claims: Claims) -> float:
     cost = claims.scheme.cost if claims.scheme else (claims.get("order") or 1) ** 2 / 2
     # Every system of a subject that needs many species is a large one.
     cost *= max(1, subject.species[0] / 16) if subject.species else 1
-    return subject.description.case_share * min(1, 4 / cost)
+    pace = min(max(_BRISK / max(subject.lines(2), 1), 0.35), 1)
+    return subject.description.case_share * min(1, 4 / cost) * pace
 
 
-def trial_for(
-    subject: Subject,
-    options: Options,
-    claims: Claims,
-    problems: tuple[Problem, ...] = (),
-    *,
-    diagnose: bool,
-) -> Trial:
+def trial_for(subject: Subject, request: Request, *, diagnose: bool) -> Trial:
+    options, description = request.options, subject.description
     return Trial(
+        subject=subject,
         stepper=subject,
         built_in=subject.scheme,
-        claims=claims,
-        without=options.without | subject.description.without,
+        claims=request.claims,
+        without=options.without | description.without,
         species=options.species,
-        may_overrun=subject.description.may_overrun,
+        may_overrun=description.may_overrun,
         seed=options.seed,
-        effort=_effort(subject, claims) * PROFILES[options.profile].effort,
-        problems=problems,
+        effort=_effort(subject, request.claims) * PROFILES[options.profile].effort,
+        problems=tuple(given.problem for given in request.problems),
+        model=request.model,
+        rows=Rows.of_a_run() if description.whole_run else None,
         diagnose=diagnose,
     )
 
@@ -106,29 +106,8 @@ class Session:
         self._hangs = 0
         self._long = request.long_job and request.target.scheme is not None
         self._engine = engine_name(self._long)
-        options, problems = request.options, [given.problem for given in request.problems]
-        self._warnings = [text for given in request.problems for text in given.warnings]
-        if len({problem.name for problem in problems}) < len(problems):
-            raise UsageError("two problems have the same name: give each its own with name=")
-        if request.claims.get("zeros") and "zeros" in options.without:
-            raise UsageError("the claim zeros contradicts --without zeros")
-        for flaw in (flaw for problem in problems for flaw in invariants_of(problem)[1]):
-            if request.claims.get("invariants"):
-                raise UsageError(flaw)
-            self._warnings.append(f"{flaw}, so it is not judged")
-        systems = [problem.system for problem in problems]
-        self.subject = subject = load_subject(request.target, options, systems)
-        without = options.without | subject.description.without
-        for problem in problems:
-            size, lacking = problem.system.size, words_for(without & features_of(problem))
-            if lacking or size not in (options.species or [size]):
-                subject.close()
-                what = LACKS[lacking[0]] if lacking else f"{size} species"
-                raise UsageError(
-                    f"the problem {problem.name!r} has {what}, "
-                    f"which {request.target.name} does not handle"
-                )
-        self.trial = trial_for(subject, options, request.claims, tuple(problems), diagnose=diagnose)
+        self.subject, self._warnings = admit(request)
+        self.trial = trial_for(self.subject, request, diagnose=diagnose)
 
     def __enter__(self) -> Session:
         return self
@@ -143,13 +122,28 @@ class Session:
         if self.request.options.budget is None:
             return iter(range(1, PROFILES[self.request.options.profile].rounds))
         # The checks that do not sample, and the pages, take their time too.
-        sharing = 2 + sum(running.repeatable(oracle, self.trial) for oracle in ORACLES.values())
+        sharing = 2 + sum(
+            running.repeatable(oracle, self.trial)
+            for oracle in map(ORACLES.__getitem__, self.request.checks)
+        )
         start, share = time.monotonic(), self.request.options.budget / sharing
         return takewhile(lambda n: (time.monotonic() - start) * (n + 1) / n < share, count(1))
+
+    def _spelled_out(self, id: str) -> str:
+        claims = self.request.claims
+        names = [] if self.request.options.claims is None else ORACLES[id].claims
+        return " and ".join(
+            c.name for c in names if claims.get(c.name) and c.name not in claims.sources
+        )
 
     def _unfinished(self, id: str, status: running.Status, summary: str) -> Check:
         claimed = ORACLES[id].claimed(self.trial)
         status = status if claimed or status == "error" else "not_claimed"
+        if why := ORACLES[id].inapplicable(self.trial):
+            # A name and the default bring only the claims that apply. One spelled out stays.
+            claimed = bool(self._spelled_out(id))
+            status = "inconclusive" if claimed else "not_applicable"
+            summary = why + f", so leave out the claim {self._spelled_out(id)}" * claimed
         reason = self.request.expected_failures.get(id)
         return Check(id, status, cases=0, summary=summary, claimed=claimed, expected_failure=reason)
 
@@ -187,6 +181,8 @@ class Session:
     def check(self, id: str) -> Check:
         started, calls, inside = time.perf_counter(), self.subject.calls, self.subject.seconds
         try:
+            if ORACLES[id].inapplicable(self.trial):
+                return self._unfinished(id, "not_applicable", "")
             if self._hangs >= _MOST_HANGS:
                 return self._unfinished(
                     id, "inconclusive", f"{NOT_RUN}: the subject has hung twice"
@@ -204,34 +200,43 @@ class Session:
                 "seconds_in_calls": self.subject.seconds - inside,
             }
 
+    def _not_exercised(self) -> Iterator[str]:
+        trial, description = self.trial, self.subject.description
+        for word in words_for(trial.without):
+            asked = word in words_for(self.request.options.without)
+            yield f"{LACKS[word]}: " + (
+                f"switched off with --without {word}"
+                if asked
+                else f"the subject does not take them ({description.convention})"
+            )
+        if trial.model:
+            yield f"any other system: this certificate covers the model {trial.model.name} alone"
+        elif trial.species:
+            yield f"other sizes than {species_name(trial.species)} species: --species says so"
+        elif trial.may_overrun:
+            yield "more than 8 species: a shared library gets them only with --species"
+        offered = [id for id, o in ORACLES.items() if o.needs and o.needs[0] in description.parts]
+        if unclaimed := [id for id in offered if id not in self.request.checks]:
+            yield f"{', '.join(unclaimed)}: tried only if claimed, and by `measure`"
+
     def blank(self) -> Certificate:
         """The certificate before any check has run, whose verdict is `incomplete`."""
         request, subject, claims = self.request, self.subject, self.trial.claims
         reference, convention = self.trial.reference, subject.description
-        not_exercised = [
-            f"{LACKS[word]}: "
-            + (
-                f"switched off with --without {word}"
-                if word in words_for(request.options.without)
-                else f"the subject does not take them ({convention.convention})"
-            )
-            for word in words_for(self.trial.without)
-        ]
-        if species := self.trial.species:
-            not_exercised.append(
-                f"other sizes than {species_name(species)} species: --species says so"
-            )
-        elif self.trial.may_overrun:
-            not_exercised.append(
-                "more than 8 species: a shared library gets them only with --species"
-            )
+        checks = [self._unfinished(id, "inconclusive", NOT_RUN) for id in request.checks]
+        dropped = {
+            claim.name
+            for c in checks
+            if c.status == "not_applicable"
+            for claim in ORACLES[c.id].claims
+        }
         return Certificate(
             subject=request.target.name,
             slug=request.target.slug,
             claims={
                 "text": request.claims_text,
                 "scheme": claims.scheme and claims.scheme.name,
-                "properties": claims.stated(),
+                "properties": {k: v for k, v in claims.stated().items() if k not in dropped},
                 "sources": claims.sources,
                 "weaknesses": list(claims.weaknesses),
             },
@@ -244,17 +249,18 @@ class Session:
                 "precision": precision_name(subject.roundoff),
                 "precision_is": "stated" if request.options.precision else "detected",
                 "without": words_for(self.trial.without),
-                "species": species and species_name(species),
+                "species": self.trial.species and species_name(self.trial.species),
+                "model": self.trial.model and self.trial.model.name,
                 "problems": [problem.name for problem in self.trial.problems],
                 "timeout": request.options.timeout if subject.isolated else None,
                 "process": subject.process,
                 "domain": vars(self.trial.domain),
                 "work": reference and reference.work,
             },
-            not_exercised=not_exercised,
+            not_exercised=list(self._not_exercised()),
             warnings=self._warnings,
             environment={**environment(), "engine": self._engine},
-            checks=[self._unfinished(id, "inconclusive", NOT_RUN) for id in ORACLES],
+            checks=checks,
             command=request.command(),
             timings=timings({}),
         )
@@ -270,7 +276,7 @@ def run_request(
     with Session(request, saved) as session:
         checks, subject = [], session.subject
         subject.on_call = lambda: working(subject.calls)
-        for id in ORACLES:
+        for id in request.checks:
             starting(id)
             checks.append(session.check(id))
         return session.blank().with_checks(checks, timings(session.spent))

@@ -14,7 +14,6 @@ from patankar_verify.certification.session import run_request
 from patankar_verify.certification.settings import Settings, find_settings, read_settings
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.options import given_in
-from patankar_verify.oracles import ORACLES
 from patankar_verify.reporting import terminal
 from patankar_verify.reporting.folder import DEFAULT_FOLDER, ReportFolder
 from patankar_verify.reporting.progress import Progress
@@ -24,7 +23,7 @@ def _run_all(
     requests: list[Request], folder: ReportFolder, jobs: int, scheduler: str | None
 ) -> None:
     here = not scheduler and min(jobs, len(requests)) == 1
-    with Progress(len(requests) * len(ORACLES)) as progress:
+    with Progress(sum(len(request.checks) for request in requests)) as progress:
 
         def run_here(request: Request, saved: Any) -> Certificate:
             def starting(id: str) -> None:
@@ -38,7 +37,9 @@ def _run_all(
             for _, certificate in results:
                 folder.publish(certificate)
                 line = f"{certificate.subject}: {certificate.verdict}"
-                progress.advance(line, 0 if here else len(ORACLES), notable=len(requests) > 1)
+                progress.advance(
+                    line, 0 if here else len(certificate.checks), notable=len(requests) > 1
+                )
 
 
 def exit_status(certificates: Sequence[Certificate]) -> int:
@@ -46,6 +47,14 @@ def exit_status(certificates: Sequence[Certificate]) -> int:
     if any(check.status not in ("inconclusive", "error") for check in refused):
         return 1
     return 3 if refused else 0
+
+
+def _relative(path: Path, start: Path) -> str:
+    """Windows has no relative path to another drive."""
+    try:
+        return os.path.relpath(path, start)
+    except ValueError:
+        return os.path.abspath(path)
 
 
 def run(options: Namespace) -> int:
@@ -59,12 +68,12 @@ def run(options: Namespace) -> int:
     report = given.get("report") or DEFAULT_FOLDER
     # Paths in the settings start at their file, and those on the command line here.
     if options.report and not os.path.isabs(report):
-        report = os.path.relpath(report, home)
+        report = _relative(Path(report), home)
     nightly = given.get("profile") == "nightly"
     jobs = options.jobs or (tasks.cores() if nightly and not options.in_process else 1)
     if options.in_process and (jobs > 1 or options.scheduler):
         raise UsageError("--in-process cannot be used with --jobs or --scheduler")
-    shown = Path(report if os.path.isabs(report) else os.path.relpath(home / report))
+    shown = Path(report if os.path.isabs(report) else _relative(home / report, Path()))
     with contextlib.chdir(home):
         try:
             requests = one_run(settings.subjects, given, jobs=jobs)

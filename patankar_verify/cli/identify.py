@@ -2,22 +2,29 @@
 
 from argparse import Namespace
 
-from patankar_verify.catalogue.identification import identify
-from patankar_verify.certification.request import load_subject
+from patankar_verify.catalogue.identification import identify, probes_for
+from patankar_verify.certification.admission import admit
+from patankar_verify.certification.request import request_for
 from patankar_verify.numerics.errors import visible
 from patankar_verify.numerics.stepping import SubjectLostError
-from patankar_verify.options import given_in, read_options
-from patankar_verify.subjects.target import resolve
+from patankar_verify.options import given_in
+from patankar_verify.trials.models import model_probes
 
 
 def run(options: Namespace) -> int:
-    given = read_options(given_in(options))
-    with load_subject(resolve(options.subject), given) as subject:
+    request = request_for(options.subject, **given_in(options))
+    with admit(request)[0] as subject:
+        without = request.options.without | subject.description.without
+        sizes, model = request.options.species or range(1, 9), request.model
         try:
-            without = given.without | subject.description.without
-            identity = identify(subject, without, given.species or range(1, 9))
+            identity = identify(
+                subject, model_probes(model) if model else probes_for(without, sizes)
+            )
         except SubjectLostError as lost:
             print(visible(f"{subject.name} cannot be identified: it {lost}"))
             return 1
-    print(visible(f"{subject.name} {identity.text}"))
+    reach = (
+        " (on this model)" * bool(model) + " (in its first step)" * subject.description.whole_run
+    )
+    print(visible(f"{subject.name} {identity.text}{reach}"))
     return 0 if identity.scheme else 1

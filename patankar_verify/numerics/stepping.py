@@ -49,6 +49,10 @@ class Fault:
     text: str
     frames: tuple[str, ...] = ()
     """Where it raised, the innermost last. The suite's own frames are left out."""
+    misfit: bool = False
+    """Whether it returned something of the wrong form."""
+    declined: bool = False
+    """Whether its own control would not take a step of this length."""
 
     def __str__(self) -> str:
         return self.text
@@ -64,6 +68,8 @@ class Run:
 
     path: Floats
     faults: dict[int, Fault] = field(default_factory=dict)
+    answers: dict[int, Floats] = field(default_factory=dict)
+    """For each case without a fault, what a call of something other than a step gave."""
 
     @property
     def states(self) -> Floats:

@@ -13,8 +13,24 @@ from patankar_verify.plugin import flags
 _STARTS_AGAIN = pytest.StashKey[bool]()
 
 
+class _LateOptions:
+    def __init__(self, parser: pytest.Parser) -> None:
+        self.parser = parser
+
+    def pytest_plugin_registered(self, plugin: object, manager: pytest.PytestPluginManager) -> None:
+        config = manager.get_plugin("pytestconfig")
+        is_conftest = getattr(plugin, "__name__", "").endswith("conftest")
+        if (
+            is_conftest
+            and hasattr(plugin, "pytest_addoption")
+            and isinstance(config, pytest.Config)
+        ):
+            flags.yield_to_default(self.parser, config.option)
+
+
 def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:
     flags.add_long(parser)
+    pluginmanager.register(_LateOptions(parser))
     if any(name.endswith("conftest.py") for name, _ in pluginmanager.list_name_plugin()):
         # A conftest.py has loaded this plugin, so the hook below is not called.
         config = pluginmanager.get_plugin("pytestconfig")

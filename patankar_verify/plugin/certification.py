@@ -66,7 +66,7 @@ class SubjectTests(pytest.Collector):
     def collect(self) -> Iterable[CheckTest]:
         return [
             CheckTest.from_parent(self, name=id, run=self.run, request=self.request)
-            for id in ORACLES
+            for id in self.request.checks
         ]
 
 
@@ -156,7 +156,7 @@ class _Recorder:
                 # The file was edited after the run began, so no one text has had all the checks.
                 implementation["source_sha256"] = None
             self._done.setdefault(slug, {})[check["id"]] = Check.from_json(check), spent
-            if len(self._done[slug]) == len(ORACLES):
+            if len(self._done[slug]) == len(self.folder.certificates[slug].checks):
                 with self._writing():
                     self._publish(slug)
 

@@ -11,7 +11,6 @@ from patankar_verify.certification.request import request_for
 from patankar_verify.certification.session import Session
 from patankar_verify.keywords import with_keywords
 from patankar_verify.options import in_scope
-from patankar_verify.oracles import ORACLES
 from patankar_verify.plugin.outcome import conclude
 from patankar_verify.subjects.launching import kept_warm
 
@@ -73,6 +72,6 @@ def certified(
         others = [p for p in signature.parameters.values() if p.name != "check"]
         added = inspect.Parameter("check", inspect.Parameter.KEYWORD_ONLY)
         vars(test)["__signature__"] = signature.replace(parameters=[*others, added])
-        return pytest.mark.parametrize("check", list(ORACLES))(test)
+        return pytest.mark.parametrize("check", request.checks)(test)
 
     return decorate

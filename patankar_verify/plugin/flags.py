@@ -68,9 +68,13 @@ def share(given: argparse.Namespace) -> None:
     known = vars(given)
     for name in OPTIONS:
         known.setdefault(f"scheme_{name}", known[f"{SUBJECTS}_{name}"])
-    # Otherwise it would take the place of the default of a --scheme that is declared later.
-    if known[SUBJECTS]:
-        known.setdefault("scheme", known[SUBJECTS])
+    known.setdefault("scheme", known[SUBJECTS])
+
+
+def yield_to_default(parser: pytest.Parser, given: argparse.Namespace) -> None:
+    """pytest does not set the default of a late --scheme, as `share` has taken its place."""
+    if getattr(given, "scheme", True) is None:
+        given.scheme = getattr(parser.parse_known_args([]), "scheme", None)
 
 
 def values(words: Sequence[str]) -> Iterator[str]:

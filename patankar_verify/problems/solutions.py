@@ -1,10 +1,10 @@
-"""The true solutions of the two runs that every certification makes.
+"""True solutions of problems.
 
-They are stored, as importing SciPy's solvers would take a tenth of a whole certification.
-`python -m patankar_verify.problems.solutions` writes them again.
+Those of the two runs that every certification makes are stored, as importing SciPy's solvers would
+take a tenth of its time. `python -m patankar_verify.problems.solutions` writes them again.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,16 @@ def stored_solution(problem: Problem, times: Floats) -> Floats | None:
         if problem is PROBLEMS[name] and not left and np.allclose(known[::stride], times, atol=0):
             return _table(name)[::stride]
     return None
+
+
+@lru_cache(maxsize=16)
+def trajectory(problem: Problem) -> tuple[Floats, Floats]:
+    """Some times, early ones too, and the states there. Only the start if LSODA fails."""
+    times = np.unique(times_at(problem, [*np.linspace(0, 0.9, 10), *np.geomspace(1e-8, 1, 9)[:-1]]))
+    try:
+        return times, np.maximum(problem.reference(times), 0)
+    except ArithmeticError:
+        return times[:1], np.array([problem.initial], dtype=np.float64)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from patankar_verify.certification.measurement import Measurement
 from patankar_verify.reporting.text import visible
 
+_FLAGS = {"positive": "positivity", "conservative": "conservation", "steady_state": "steady_state"}
+
 
 def _share(value: float | None, rest: float | None = None) -> str:
     return f"1−{rest:.3g}" if rest is not None and rest < 1e-4 else f"{value:.5g}"
@@ -26,7 +28,14 @@ def figures(m: Measurement) -> Iterator[tuple[str, object, str]]:
     lowest = [name for name, order in m.orders_by_system.items() if order == m.order]
     where = f"on: {', '.join(lowest)}" if len(lowest) <= len(m.orders_by_system) / 2 else ""
     order = (m.order or "no convergence") if m.order_is_resolved else f"{m.order} or more"
-    yield "classical order", f"{order} ", where
+    yield "classical order", "not applicable" if "order" in m.not_applicable else f"{order} ", where
+    yield from () if "overshoot" in m.not_applicable else _on_two_species(m)
+    for name, check in _FLAGS.items():
+        why = m.not_applicable.get(check, "")
+        yield name, "-" if why else "yes" if getattr(m, name) else "no", why
+
+
+def _on_two_species(m: Measurement) -> Iterator[tuple[str, object, str]]:
     for title, name in (
         ("first-step exponent, ε → 0", "first_step_order"),
         ("final-time order, ε → 0", "vanishing_order"),
@@ -39,8 +48,6 @@ def figures(m: Measurement) -> Iterator[tuple[str, object, str]]:
         if m.exact_bounds:
             exact = m.exact_bounds[kind]
             yield "  from R(−Δt), exactly", f"{exact:.9g}" if exact else "none", ""
-    for name in ("positive", "conservative", "steady_state"):
-        yield name, "yes" if getattr(m, name) else "no", ""
 
 
 def advice(m: Measurement) -> Iterator[str]:
@@ -55,8 +62,9 @@ def lines(m: Measurement) -> Iterator[str]:
 
     yield f"{visible(m.subject)} ({m.precision}, {m.calls:,} calls)"
     yield from (row(*figure) for figure in figures(m))
-    yield f"\nThe first failing step by θ, with components down to {m.smallest_component:.0e}:"
-    yield row("θ", "overshoot", "direction")
+    if m.bound_by_theta:
+        yield f"\nThe first failing step by θ, with components down to {m.smallest_component:.0e}:"
+        yield row("θ", "overshoot", "direction")
     for pair in zip(*m.bound_by_theta.values(), strict=True):
         logit = pair[0]["logit_theta"] or 0.0
         first, second = (f"{point['bound']:.3g}" if point["bound"] else "-" for point in pair)

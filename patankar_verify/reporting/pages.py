@@ -59,7 +59,8 @@ def certificate_pages(certificate: Certificate, folder: Path) -> dict[str, str]:
 def overview_pages(
     certificates: Sequence[Certificate], nights: list[dict[str, Any]], picture: str | None
 ) -> dict[str, str]:
-    ids = list(dict.fromkeys(check.id for c in certificates for check in c.checks))
+    present = dict.fromkeys(check.id for c in certificates for check in c.checks)
+    ids = [id for id in text.TITLES | present if id in present]
     values = {"certificates": certificates, "ids": ids, "picture": picture}
     recent = nights[::-1][:_NIGHTS_SHOWN]
     return {name: render(name, nights=recent, **values) for name in ("index.html", "index.md")}

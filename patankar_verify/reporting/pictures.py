@@ -48,6 +48,9 @@ def _order(pictures: list[Picture], details: dict[str, Any]) -> None:
     if not systems:
         return
     caption = "The error of one step from ordinary states. Order p gives the slope p + 1."
+    extra = 1
+    if details.get("whole_run"):
+        caption, extra = "The error of a run at its final time. Order p gives the slope p.", 0
     with _plot(pictures, caption, "Δt, in the system's time scale", "error / mass") as axes:
         worst = min(systems, key=lambda name: systems[name]["order"])
         for k, name in enumerate(n for n in systems if n != worst):
@@ -56,7 +59,7 @@ def _order(pictures: list[Picture], details: dict[str, Any]) -> None:
         x, y = logs(systems[worst]["errors"]).T
         axes.plot(x, y, "o-", color=BLUE, label=visible(worst)[:34])
         if claimed := details["claimed_order"]:
-            _slope_line(axes, x, y, claimed + 1, f"claimed slope {claimed + 1}")
+            _slope_line(axes, x, y, claimed + extra, f"claimed slope {claimed + extra}")
         _powers(axes)
 
 

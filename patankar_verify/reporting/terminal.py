@@ -46,6 +46,8 @@ def table(certificate: Certificate) -> list[str]:
         f"  run:      {c.cases:,} cases, {visible(c.implementation['precision'])}, "
         f"{visible(c.profile)} profile, seed {c.seed}",
     ]
+    if model := c.implementation["model"]:
+        lines += _wrapped("  model:    ", f"{model}, and no other system")
     for process in text.fallback(c):
         lines += _wrapped("  process:  ", process)
     for warning in c.warnings:
@@ -55,9 +57,12 @@ def table(certificate: Certificate) -> list[str]:
     for gap in c.not_exercised:
         lines += _wrapped("  not exercised: ", gap)
     width = max(len(text.status_text(check)) for check in c.checks)
-    for check in c.checks:
+    for check in (check for check in c.checks if check.status != "not_applicable"):
         head = f"  {check.id:<15} {text.status_text(check):<{width}} {check.cases:>9,}  "
         lines += _wrapped(head, check.summary.split(", a relative")[0])
+    for why in dict.fromkeys(k.summary for k in c.checks if k.status == "not_applicable"):
+        ids = ", ".join(check.id for check in c.checks if check.summary == why)
+        lines += _wrapped("  not applicable: ", f"{ids} ({why})")
     return lines
 
 
@@ -70,7 +75,7 @@ def _heading(id: str, ids: Sequence[str]) -> str:
 
 def _matrix(certificates: Sequence[Certificate]) -> list[str]:
     width = min(max(len(visible(c.subject)) for c in certificates), 48)
-    ids = list(text.TITLES)
+    ids = [id for id in text.TITLES if any(id == k.id for c in certificates for k in c.checks)]
     lines = [f"{'':<{width}}  {'verdict':<10} {' '.join(_heading(id, ids) for id in ids)}"]
     for c in certificates:
         marks = {check.id: text.mark(check) for check in c.checks}

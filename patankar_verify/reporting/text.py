@@ -20,6 +20,7 @@ STATUS_WORDS = {
     "not_claimed": "not claimed",
     "inconclusive": "inconclusive",
     "error": "error",
+    "not_applicable": "not applicable",
 }
 STANDINGS = {
     "pass": ("✓", "claimed and passed"),
@@ -28,6 +29,7 @@ STANDINGS = {
     "weak": ("−", "weakness, not claimed"),
     "measured": ("≈", "only measured"),
     "untried": ("·", "not tried"),
+    "not_applicable": ("/", "not applicable"),
     "inconclusive": ("?", "inconclusive or not run"),
     "error": ("!", "error"),
 }
@@ -125,6 +127,8 @@ def test_file(check: Check) -> str:
 def limits(certificate: Certificate) -> str:
     """What lies beyond every case that held."""
     domain = certificate.implementation["domain"]
+    if certificate.implementation["model"]:
+        return "the verdict does not cover masses, or times, far from those of the model's own run"
     extents = [check.extent for check in certificate.checks if check.extent and check.claimed]
     most = max((extent["most_species"] for extent in extents), default=8)
     largest = max((extent["largest_stiffness"] for extent in extents), default=domain["largest"])
@@ -144,6 +148,7 @@ def provenance(certificate: Certificate) -> list[tuple[str, str]]:
     facts, domain = certificate.implementation, certificate.implementation["domain"]
     rows = [
         ("Convention", facts["convention"]),
+        ("Model", facts["model"]),
         ("Process", facts.get("process")),
         ("Precision", f"{facts['precision']} ({facts['precision_is']})"),
         (
@@ -166,6 +171,8 @@ def figures_of_merit(certificate: Certificate) -> dict[str, str]:
     def figure(id: str, claim: str, measured: Any) -> str:
         if id in checks and checks[id].status == "pass" and claim in claims:
             return {"inf": "any step", 1e4: "≥ 1e4"}.get(claims[claim]) or number(claims[claim])
+        if id in checks and checks[id].status == "not_applicable":
+            return "n/a"
         if measured == "inf":
             return "(≥ 1e4)"
         return "?" if measured is None else f"({number(measured)})"

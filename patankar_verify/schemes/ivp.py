@@ -54,13 +54,9 @@ class _Method(OdeSolver):
         system: System | None = None,
         first_step: float | None = None,
         max_step: float = np.inf,
-        **extraneous: Any,
+        **options: Any,
     ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized)
-        if extraneous:
-            warnings.warn(
-                f"{self.scheme.name} makes no use of {', '.join(extraneous)}", stacklevel=3
-            )
         if not isinstance(system, System):
             raise UsageError("a Patankar-type method needs the fluxes: pass system= to solve_ivp")
         if t_bound < t0:
@@ -70,6 +66,12 @@ class _Method(OdeSolver):
         self.scheme.checked(system, t0, self.y, 0.0)
         self.system, self.first_step, self.max_step = system, first_step, max_step
         self._before = self.y
+        if unused := self._prepare(**options):
+            warnings.warn(f"{self.scheme.name} makes no use of {', '.join(unused)}", stacklevel=3)
+
+    def _prepare(self, **options: Any) -> dict[str, Any]:
+        """Gives back the options that it does not use."""
+        raise NotImplementedError
 
     def _linear(self) -> Callable[[Floats], Floats]:
         before, after = self._before, self.y
@@ -82,8 +84,7 @@ class _Method(OdeSolver):
 class _Fixed(_Method):
     """Equal steps of `first_step`, or of `max_step` if that is smaller or alone."""
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+    def _prepare(self, **options: Any) -> dict[str, Any]:
         self._length, self._start, self._count = (
             min(self.first_step or np.inf, self.max_step),
             self.t,
@@ -93,6 +94,7 @@ class _Fixed(_Method):
             raise UsageError(
                 f"{self.scheme.name} has no error estimate, so it needs its step as first_step="
             )
+        return options
 
     def _step_impl(self) -> tuple[bool, str | None]:
         self._count += 1
@@ -117,16 +119,16 @@ class _Controlled(_Method):
     error_estimate: Floats | None = None
     """That of the last step."""
 
-    def __init__(
-        self, *arguments: Any, rtol: ArrayLike = 1e-3, atol: ArrayLike = 1e-6, **options: Any
-    ) -> None:
-        super().__init__(*arguments, **options)
+    def _prepare(
+        self, rtol: ArrayLike = 1e-3, atol: ArrayLike = 1e-6, **options: Any
+    ) -> dict[str, Any]:
         # As in SciPy's own methods, since rounding would reject every step below this.
         self.rtol = np.maximum(_tolerance("rtol", rtol, self.n), 200 * ROUNDOFF)
         self.atol = np.maximum(_tolerance("atol", atol, self.n), 1e-290)
         self._controller = Controller(self.control.gains, self.scheme.facts.order)
         self._length = self.first_step or self._starting_step()
         self._clock = 1e-6 * self._length
+        return options
 
     def _starting_step(self) -> float:
         """One that changes the state by a hundredth, as the tolerances weigh it."""

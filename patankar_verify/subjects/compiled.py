@@ -14,9 +14,10 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects import sources
-from patankar_verify.subjects.implementation import Description, Implementation
+from patankar_verify.subjects.implementation import Description, Implementation, MisfitError
 
 _ROW_MAJOR, _COLUMN_MAJOR = 0, 1
+_MARGIN = np.linspace(0.1, 0.2, 256)
 _ADDRESS = ctypes.c_void_p
 _RATES = ctypes.CFUNCTYPE(None, _ADDRESS, ctypes.c_int, ctypes.c_double, *[_ADDRESS] * 5)
 
@@ -47,13 +48,17 @@ class _Library:
 
     def step(self, system: System, t: float, u: Floats, dt: float) -> Floats:
         self.system, self.error = system, None
-        state = np.array(u, dtype=np.float64)
+        # A library with its model built in may take no notice of the size.
+        state = np.append(np.asarray(u, dtype=np.float64), _MARGIN)
         status = self.function(system.size, t, state.ctypes.data, dt, self.callback, None)
+        if (changed := state[system.size :] != _MARGIN).any():
+            size = system.size + int(np.flatnonzero(changed)[-1]) + 1
+            raise MisfitError(f"wrote {size} components where there are {system.size}")
         if self.error:
             raise self.error
         if status:
             raise RuntimeError(f"the step returned status {status}")
-        return state
+        return state[: system.size]
 
 
 def _current_library(path: Path) -> ctypes.CDLL:

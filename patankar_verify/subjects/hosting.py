@@ -11,7 +11,6 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, Run, SubjectLostError
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects import launching, sources
@@ -19,6 +18,7 @@ from patankar_verify.subjects.implementation import ClientDiedError, Implementat
 from patankar_verify.subjects.isolation import Isolated
 from patankar_verify.subjects.launching import NotFreshError
 from patankar_verify.subjects.parcel import pack
+from patankar_verify.subjects.parts import Call
 from patankar_verify.subjects.target import Target
 from patankar_verify.subjects.worker import work
 
@@ -32,7 +32,9 @@ class _InProcess:
         self.description = self._implementation.description
         self.source_hash = sources.joint_hash(self.description.files)
 
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+    def march(
+        self, system: System, t: Floats, u: Floats, steps: Floats, call: Call | None = None
+    ) -> Run:
         if self._implementation is None:
             self._implementation = self._load()
             if sources.joint_hash(self.description.files) != self.source_hash:
@@ -44,7 +46,7 @@ class _InProcess:
 
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                return march(self._implementation, system, t, u, steps, announce)
+                return march(self._implementation, system, t, u, steps, announce, call=call)
         except ClientDiedError as error:
             self.close()
             raise SubjectLostError(str(error), Cases.of(system, *current)) from None
@@ -71,12 +73,10 @@ def _against_fork(packages: frozenset[str] | None) -> str | None:
     return None
 
 
-def _first_steps(host: Isolated, species: int) -> tuple[bytes, list[str]] | None:
+def _first_steps(host: Isolated, cases: Cases) -> tuple[bytes, list[str]] | None:
     """Some results, bit for bit, or None if the subject was lost. It ends the host's process."""
-    system = two_species(0.7, 0.3).resized(species)
-    cases = Cases.of(system, 0.0, np.linspace(0.6, 0.4, species), [0.1, 3.0])
     try:
-        run = host.march(system, cases.t, cases.u, cases.dt[None])
+        run = host.march(cases.system, cases.t, cases.u, cases.dt[None])
     except SubjectLostError:
         return None
     finally:
@@ -95,8 +95,9 @@ class Host:
         *,
         timeout: float,
         in_process: bool,
-        fewest_species: int,
+        probe: Cases,
     ) -> None:
+        """`probe` holds cases that the subject should be able to take."""
         self._load, self._systems, self._timeout = target.load, systems, timeout
         self.place: Isolated | _InProcess
         self.process: str
@@ -108,7 +109,9 @@ class Host:
         subject = target.load if target.on_disk else target.load()
         if isinstance(subject, Implementation):
             self._load = lambda: subject
-        packed = pack(subject, systems)
+        # Pickling looks for a name in every module, of which some warn that they are deprecated.
+        with warnings.catch_warnings(action="ignore"):
+            packed = pack(subject, systems)
         self._packages = None if target.on_disk else packed.packages
         try:
             if not packed.parcel:
@@ -121,7 +124,7 @@ class Host:
             self.place, self.process = fresh, "a fresh interpreter"
             launching.preload(fresh.libraries)
             if not target.on_disk:
-                self._compare_with_a_fork(fresh, max(2, fewest_species))
+                self._compare_with_a_fork(fresh, probe)
         except NotFreshError as obstacle:
             self._fall_back(str(obstacle))
 
@@ -130,7 +133,7 @@ class Host:
         start = partial(launching.start_fork, work=partial(work, load=lambda: (load(), systems)))
         return Isolated(start, systems, timeout)
 
-    def _compare_with_a_fork(self, fresh: Isolated, species: int) -> None:
+    def _compare_with_a_fork(self, fresh: Isolated, probe: Cases) -> None:
         """State that no pickle shows, such as a C library's or an open descriptor, shows here."""
         try:
             if _against_fork(self._packages):
@@ -138,8 +141,8 @@ class Host:
             expected = None
             # A fork that fails says nothing against the fresh interpreter.
             with contextlib.suppress(UsageError, OSError):
-                expected = _first_steps(self._fork(min(self._timeout, _WITNESS_TIME)), species)
-            if expected and _first_steps(fresh, species) != expected:
+                expected = _first_steps(self._fork(min(self._timeout, _WITNESS_TIME)), probe)
+            if expected and _first_steps(fresh, probe) != expected:
                 raise NotFreshError("it gives other results in a fresh interpreter")
         except BaseException:
             fresh.close(politely=False)
@@ -153,10 +156,12 @@ class Host:
             self.place = self._fork(self._timeout)
             self.process = f"a fork of the suite's, because {obstacle}"
 
-    def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+    def march(
+        self, system: System, t: Floats, u: Floats, steps: Floats, call: Call | None = None
+    ) -> Run:
         try:
-            return self.place.march(system, t, u, steps)
+            return self.place.march(system, t, u, steps, call)
         except NotFreshError as obstacle:
             self._packages = None
             self._fall_back(str(obstacle))
-        return self.place.march(system, t, u, steps)
+        return self.place.march(system, t, u, steps, call)

@@ -3,8 +3,9 @@
 import linecache
 import os
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import one_line
-from patankar_verify.numerics.stepping import Fault, Run
+from patankar_verify.numerics.stepping import Cases, Fault, Run
 from patankar_verify.numerics.system import System
+from patankar_verify.subjects.pace import lines_of_a_step
+from patankar_verify.subjects.parts import Call
 
 Step = Callable[[System, Any, Floats, Any], Any]
 _FRAMES_AT_EACH_END = 4
@@ -34,6 +37,13 @@ class Description:
     """Whether a large system could overrun fixed arrays, so that none is given unasked."""
     case_share: float = 1.0
     """The part of the usual number of cases that it gets, as each call is slow."""
+    strict: bool = False
+    """Whether a first result of the wrong form is a mistake in using its adapter."""
+    needs_model: bool = False
+    whole_run: bool = False
+    """Whether it is more than one step repeated, so that its runs are judged."""
+    parts: frozenset[str] = frozenset()
+    """The names of the implementation's parts."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,8 @@ class Implementation:
     wrapped: object = None
     """The user's own object, if `step` adapts one."""
     close: Callable[[], None] = lambda: None
+    parts: Mapping[str, Callable[..., Floats]] = field(default_factory=dict)
+    """What it can do beside one step: see `parts.py`."""
 
     def __call__(self, system: System, t: Any, u: Floats, dt: Any) -> Any:
         if self.description.batched and np.ndim(u) == 1:
@@ -56,23 +68,31 @@ class ClientDiedError(Exception):
     """The program that an implementation talks to has ended."""
 
 
-class _NoStateError(Exception):
-    pass
+class MisfitError(Exception):
+    """What a subject returned has the wrong form. The text follows "the subject"."""
 
 
-def _state(result: Any, shape: tuple[int, ...]) -> Any:
+class DeclinedError(RuntimeError):
+    """A solver with step control took a shorter step than it was asked to, or none."""
+
+
+def as_numbers(result: Any) -> Any:
     if result is None:
-        raise _NoStateError("returned None instead of the new state")
+        raise MisfitError("returned None instead of the new state")
     try:
         state = np.asarray(result)
     except (TypeError, ValueError):
         state = np.array(None)
-    if state.dtype.kind == "O" and state.shape == shape:
+    if state.dtype.kind == "O" and state.ndim:
         state = state.astype(np.float64)
     if state.dtype.kind not in "fiu":
-        raise _NoStateError(f"returned a {type(result).__name__} that is no array of real numbers")
-    if state.shape != shape:
-        raise _NoStateError(f"returned shape {state.shape} instead of {shape}")
+        raise MisfitError(f"returned a {type(result).__name__} that is no array of real numbers")
+    return state
+
+
+def _state(result: Any, shape: tuple[int, ...]) -> Any:
+    if (state := as_numbers(result)).shape != shape:
+        raise MisfitError(f"returned shape {state.shape} instead of {shape}")
     return state
 
 
@@ -96,8 +116,10 @@ def _fault(error: BaseException) -> Fault:
     if type(error).__name__ in ("BdbQuit", "Exit"):
         # Leaving pdb, or pytest's version of it, must end the run and not only this call.
         raise KeyboardInterrupt
-    if isinstance(error, _NoStateError):
-        return Fault(str(error))
+    if isinstance(error, MisfitError):
+        return Fault(str(error), misfit=True)
+    if isinstance(error, DeclinedError):
+        return Fault(f"declined the step: {error}", declined=True)
     text = (
         f"called exit({error.code!r})"
         if isinstance(error, SystemExit)
@@ -127,6 +149,21 @@ def _singly(
     return Run(path, faults)
 
 
+def _answers(implementation: Implementation, call: Call, cases: Cases, announce: Announce) -> Run:
+    part = implementation.parts.get(call.part) or partial(lines_of_a_step, implementation)
+    run = Run(np.empty((0, *cases.u.shape)))
+    for case, (t, u, dt) in enumerate(
+        zip(cases.t.tolist(), cases.u, cases.dt.tolist(), strict=True)
+    ):
+        announce(t, u, dt)
+        try:
+            answer = part(cases.system, t, u.copy(), dt, *call.arguments)
+            run.answers[case] = np.array(answer, dtype=np.float64)
+        except (Exception, SystemExit) as error:
+            run.faults[case] = _fault(error)
+    return run
+
+
 def march(
     implementation: Implementation,
     system: System,
@@ -135,8 +172,11 @@ def march(
     steps: Floats,
     announce: Announce = lambda t, u, dt: None,
     singly: bool = False,
+    call: Call | None = None,
 ) -> Run:
-    """The steps of each case. `announce` hears of each call before it is made."""
+    """The steps of each case, or its answer to `call`. `announce` hears of each beforehand."""
+    if call:
+        return _answers(implementation, call, Cases(system, t, u, steps[0]), announce)
     if not implementation.description.batched:
         return _singly(implementation.step, system, t, u, steps, announce)
     if singly:

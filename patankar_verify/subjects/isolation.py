@@ -18,6 +18,7 @@ from patankar_verify.numerics.system import System
 from patankar_verify.subjects.declarations import LARGEST_SYSTEM
 from patankar_verify.subjects.implementation import ClientDiedError
 from patankar_verify.subjects.launching import LOADING_TIME, Child
+from patankar_verify.subjects.parts import Call
 from patankar_verify.subjects.worker import Loaded
 
 MEMORY_LIMIT = 2 * 2**30
@@ -189,7 +190,14 @@ class Isolated:
             life.end(politely=politely)
 
     def march(
-        self, system: System, t: Floats, u: Floats, steps: Floats, *, singly: bool = False
+        self,
+        system: System,
+        t: Floats,
+        u: Floats,
+        steps: Floats,
+        call: Call | None = None,
+        *,
+        singly: bool = False,
     ) -> Run:
         life = self._living()
         known = [i for i, candidate in enumerate(self._systems) if candidate is system]
@@ -197,7 +205,7 @@ class Isolated:
         board[1:3], board[3 : 3 + system.size] = (t[0], steps[0, 0]), u[0]
         try:
             with contextlib.suppress(ConnectionError):
-                life.connection.send((known[0] if known else system, t, u, steps, singly))
+                life.connection.send((known[0] if known else system, t, u, steps, singly, call))
             return life.answer(self._timeout)
         except ClientDiedError as error:
             self.close(politely=False)
@@ -207,7 +215,7 @@ class Isolated:
         except BaseException:
             self.close(politely=False)
             raise
-        if self.description.batched and not singly and len(u) > 1:
+        if self.description.batched and not (singly or call) and len(u) > 1:
             self.march(system, t, u, steps, singly=True)
             raise SubjectLostError(f"{lost}, on a batch that began with this case", case, lost.hung)
         raise lost

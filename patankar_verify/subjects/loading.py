@@ -118,7 +118,9 @@ def _fitting_adapter(function: Any) -> str | None:
     if binds and fourth and names[1] not in _DESTRUCTION_NAMES:
         return None
     if _TIME_NAMES & set(names):
-        return "trajectory"
+        return "whole_run" if names[0] == "system" else "trajectory"
+    if len(names) == 3 and names[0] in ("t", "time"):
+        return "own_model"
     if len(names) > 3 and names[1] in _DESTRUCTION_NAMES:
         return "diagonal_sources" if names[1].startswith("sink") else "diagonal_sinks"
     if positions[:1] == [2] or (not binds and len(names) == 3):
@@ -172,7 +174,9 @@ def load_function(address: Address) -> Implementation:
         raise UsageError(f"{stale[0]} was rebuilt after this process loaded it: restart Python")
     if modules.separate:
         # For the imports that a step makes while it runs.
-        implementation = replace(implementation, step=modules.in_place()(implementation.step))
+        step, parts = modules.in_place()(implementation.step), implementation.parts
+        parts = {name: modules.in_place()(part) for name, part in parts.items()}
+        implementation = replace(implementation, step=step, parts=parts)
     description = implementation.description
     if address.file and address.file.resolve() not in map(Path.resolve, description.files):
         description = replace(description, files=(*description.files, address.file))

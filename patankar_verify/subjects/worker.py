@@ -138,9 +138,9 @@ def _serve(connection: Any, contents: Contents, board: Floats) -> None:
         connection.send(answer)
         if not (request := connection.recv()):
             break
-        system, t, u, steps, singly = request
+        system, t, u, steps, singly, call = request
         system = systems[system] if isinstance(system, int) else system
-        answer = march(implementation, system, t, u, steps, announce, singly)
+        answer = march(implementation, system, t, u, steps, announce, singly, call)
     implementation.close()
 
 

@@ -13,7 +13,8 @@ from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, advance
 from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.scheme import Scheme, Sensitivity
-from patankar_verify.trials.rings import CORE_SPECIES, late_rounding
+from patankar_verify.trials.models import rounding_of_rates
+from patankar_verify.trials.rings import CORE, CORE_SPECIES, late_rounding
 from patankar_verify.trials.trial import Trial
 
 _USABLE = 1e-3
@@ -47,7 +48,11 @@ def kappa(trial: Trial, cases: Cases) -> Floats:
     """κ of the reference. Without one it is a low estimate, and a failure needs confirming."""
     if trial.subtraction_free:
         return _of_the_case(cases)
-    return _of_the_case(cases) * (trial.reference or get_scheme(_MILD)).assess(cases).kappa
+    return (
+        trial.row_count
+        * _of_the_case(cases)
+        * (trial.reference or get_scheme(_MILD)).assess(cases).kappa
+    )
 
 
 def _under_any_floor(scheme: Scheme, cases: Cases) -> Floats:
@@ -106,11 +111,22 @@ def _effect_of_the_clock(trial: Trial, cases: Cases) -> Floats:
     return effect
 
 
+def _effect_of_the_rates(trial: Trial, cases: Cases) -> Floats:
+    """Of a subject that computes its model's rates in its own way."""
+    if not trial.model or not (rounding := rounding_of_rates(trial)).any():
+        return np.zeros(len(cases))
+    return cases.dt * (rounding / np.maximum(cases.u, CORE.smallest * cases.mass[:, None])).max(
+        axis=1
+    )
+
+
 def sensitivity(trial: Trial, cases: Cases, *, componentwise: bool) -> Sensitivity:
     """What widens the tolerance beyond κ. An infinite amplification sets the case aside."""
     found = _sensitivity(trial, cases, componentwise=componentwise)
-    clock = _effect_of_the_clock(trial, cases) if componentwise else 0
-    return replace(found, coefficients=found.coefficients + clock)
+    if not componentwise:
+        return found
+    more = _effect_of_the_clock(trial, cases) + _effect_of_the_rates(trial, cases)
+    return replace(found, coefficients=found.coefficients + more)
 
 
 def _sensitivity(trial: Trial, cases: Cases, *, componentwise: bool) -> Sensitivity:

@@ -12,6 +12,7 @@ from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, Fault, Run, SubjectLostError
 from patankar_verify.trials import conditioning
 from patankar_verify.trials.rings import CORE, SLACK, beyond_the_core
+from patankar_verify.trials.rows import WorstRow
 from patankar_verify.trials.tally import Tally
 from patankar_verify.trials.trial import Finding, Trial
 from patankar_verify.trials.wording import gave_no_state
@@ -33,6 +34,8 @@ class Property:
     """The message and the assertion, from one case, its result, its defect and its tolerance."""
     componentwise: bool = True
     """Whether the defect feels the error of each component, and not only the total or the sign."""
+    of_any_row: bool = True
+    """Whether a later state of a run, or one within a step, can stand in for the result."""
     precise_defect: Callable[[Trial, Cases, Floats], Floats] | None = None
     """A slower measure that has the last word on a failure."""
     excused: Callable[[Trial, Cases, Floats], Mask] | None = None
@@ -82,7 +85,9 @@ class _Suspects:
 def _beyond_conditioning(trial: Trial, s: _Suspects, allowed: Floats, lost: Mask) -> Mask:
     """Where no conditioning could explain a lost result or so large a defect."""
     # A user's rates may lose digits of their own, which only repeating the step reveals.
-    gross = lost | ((s.found >= _GROSS * allowed) & isinstance(s.cases.system, Network))
+    # So may a later row, whose conditioning is not that of the case.
+    known = isinstance(s.cases.system, Network) and trial.row_count == 1
+    gross = lost | ((s.found >= _GROSS * allowed) & known)
     if trial.reference or not gross.any():
         return gross & (lost | (s.kappa <= trial.roundoff**-0.5))
     cautious = conditioning.cautious_kappa(trial, s.cases)
@@ -161,7 +166,7 @@ def _finding(
 
 def note_refusal(trial: Trial, finding: Finding, tally: Tally) -> bool:
     """Whether this is a refusal in an unclaimed part of the wide ring, and so only a weakness."""
-    parts = trial.may_refuse(finding.case) if finding.no_state else {}
+    parts = trial.excuses(finding)
     for kind, words in list(parts.items())[:1]:
         where = f" ({finding.frames[-1].partition(': ')[0]})" if finding.frames else ""
         tally.refusals.setdefault(kind, f"{words}, {finding.message}{where}")
@@ -173,6 +178,11 @@ def judge(
 ) -> tuple[Finding | None, float]:
     """The best-conditioned confirmed failure of a batch, and how near the batch came to one."""
     batch = batch if isinstance(batch, Batch) else Batch(trial, batch)
+    if trial.rows and prop.of_any_row:
+        worst = WorstRow(trial, trial.rows, prop.defect)
+        view = replace(trial, stepper=worst, rows=None, row_count=len(trial.rows))
+        finding, nearest = judge(view, prop, batch.given, tally, only_faults=only_faults)
+        return finding and worst.placed(finding), nearest
     cases, kappa = batch.usable
     tally.set_aside += len(batch.given) - len(cases)
     if not len(cases):

@@ -67,6 +67,13 @@ def bound_claim(name: str, words: str) -> Claim:
     )
 
 
+def needs_free_steps(trial: Trial) -> str | None:
+    """Why a check of single steps on systems of our choice has no meaning for this subject."""
+    if trial.model:
+        return "it needs other systems than the model"
+    return "it needs single steps, and the subject makes whole runs" if trial.whole_run else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Oracle:
     title: str
@@ -86,6 +93,12 @@ class Oracle:
     """Whether it follows the rings: a crash in the core fails it even if it is not claimed."""
     measures: bool = False
     """Whether it gives figures where it is not claimed, rather than a property that holds."""
+    inapplicable: Callable[[Trial], str | None] = needs_free_steps
+    """Why it has no meaning for a subject, if it has none."""
+    optional: bool = False
+    """Whether a certificate has it only if it is claimed."""
+    needs: tuple[str, str] | None = None
+    """The part that a subject must have for it, and that in words."""
 
     def claimed(self, trial: Trial) -> bool:
         return bool(self.claimed_if(trial)) or any(trial.claims.get(c.name) for c in self.claims)

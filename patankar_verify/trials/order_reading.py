@@ -6,8 +6,10 @@ import numpy as np
 
 from patankar_verify.analysis import order as analysis
 from patankar_verify.analysis.continuation import SLOPE_TOLERANCE, RunOrder, run_order
+from patankar_verify.analysis.solution import time_scale
 from patankar_verify.catalogue.entries import claims_of
-from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.variations import delayed
 from patankar_verify.subjects.declarations import COARSEST
@@ -71,6 +73,17 @@ def _message(claimed: int, order: analysis.Order, samples: analysis.Samples | No
     return f"{term}, so the order is {power - 1} and not {claimed}"
 
 
+def evidence_lines(evidence: analysis.Evidence, power: int) -> list[str]:
+    return [
+        f"# These weights pick the term in dt**{power} out of the errors.",
+        f"steps = {literal(evidence.steps)}",
+        f"exact = {literal(evidence.exact)}",
+        f"weights = {literal(evidence.weights)}",
+        f"results = [step(system, t, u.copy(), h)[{evidence.component}] for h in steps.tolist()]",
+        f"assert abs(weights @ (np.array(results, dtype=float) - exact)) < {evidence.allowed:.3g}",
+    ]
+
+
 def _finding(
     trial: Trial, case: Cases, order: analysis.Order, samples: analysis.Samples | None
 ) -> Finding:
@@ -84,17 +97,8 @@ def _finding(
         ).evidence
     if evidence is None:
         return Finding(case, message, "raise AssertionError('only high precision shows this')")
-    lines = [
-        f"# These weights pick the term in dt**{order.at_least + 1} out of the errors.",
-        f"steps = {literal(evidence.steps)}",
-        f"exact = {literal(evidence.exact)}",
-        f"weights = {literal(evidence.weights)}",
-        f"results = [step(system, t, u.copy(), h)[{evidence.component}] for h in steps.tolist()]",
-        f"assert abs(weights @ (np.array(results, dtype=float) - exact)) < {evidence.allowed:.3g}",
-    ]
-    shown = replace(
-        case, dt=case.dt if case.dt[0] != 1 else np.array([0.1 * analysis.time_scale(case)])
-    )
+    lines = evidence_lines(evidence, order.at_least + 1)
+    shown = replace(case, dt=case.dt if case.dt[0] != 1 else np.array([0.1 * time_scale(case)]))
     result = trial.step(shown).states[0]
     return Finding(shown, message, "\n".join(lines), result, found=float(found), allowed=claimed)
 
@@ -131,11 +135,11 @@ def _over_a_run(trial: Trial, case: Cases, reading: Reading) -> Reading:
     return Reading(run.replacing(reading.order), finding)
 
 
-def _roundoff(trial: Trial, case: Cases) -> float:
+def roundoff_at(trial: Trial, case: Cases) -> float:
     """A late time rounds the stage times, and the step if that is taken as their difference."""
-    return trial.roundoff * float(
-        late_rounding(replace(case, dt=np.array([analysis.time_scale(case)])))[0]
-    )
+    if not isinstance(case.system, Network):
+        return max(trial.roundoff, ROUNDOFF * abs(float(case.t[0])) / time_scale(case))
+    return trial.roundoff * float(late_rounding(replace(case, dt=np.array([time_scale(case)])))[0])
 
 
 def seems_in_order(trial: Trial, case: Cases) -> bool:
@@ -145,7 +149,7 @@ def seems_in_order(trial: Trial, case: Cases) -> bool:
     """
     from scipy.integrate import solve_ivp
 
-    roundoff, unit = _roundoff(trial, case), analysis.time_scale(case)
+    roundoff, unit = roundoff_at(trial, case), time_scale(case)
     if roundoff > max(_COARSEST_TIME, trial.roundoff):
         return True
     steps, local = unit / np.array([16, 64]), delayed(case, -float(case.t[0]))
@@ -165,7 +169,8 @@ def seems_in_order(trial: Trial, case: Cases) -> bool:
         return solution.y[:, -1]
 
     coarse, fine = np.abs(states / [exact(step) for step in steps] - 1).max(axis=1)
-    order = min(trial.claims.get("order"), 4)
+    # The start of a whole run may be one order lower.
+    order = min(trial.claims.get("order"), 4) - trial.whole_run
     return bool(
         np.isfinite(coarse) and (fine < 1e-12 + 64 * roundoff or coarse / fine > 4 ** (order + 0.7))
     )
@@ -174,7 +179,7 @@ def seems_in_order(trial: Trial, case: Cases) -> bool:
 def read_order(trial: Trial, case: Cases) -> Reading:
     expected, scheme = trial.claims.get("order") or 4, trial.built_in
     samples = None
-    if scheme and not scheme.coefficient_error:
+    if scheme and not scheme.coefficient_error and isinstance(case.system, Network):
         ceiling = max(expected, claims_of(scheme).get("order") or 1)
         reading = Reading(analysis.precise_order(scheme, case, ceiling))
     else:
@@ -185,7 +190,7 @@ def read_order(trial: Trial, case: Cases) -> Reading:
             nothing = analysis.Order(0, exactly=False, errors=[], calls=len(samples.cases))
             return Reading(nothing, gave_no_state(culprit, run.faults.get(0), run.states[0]))
         rounding = trial.reference.coefficient_rounding(trial.roundoff) if trial.reference else 0
-        order = analysis.sampled_order(samples, _roundoff(trial, case), rounding)
+        order = analysis.sampled_order(samples, roundoff_at(trial, case), rounding)
         # Results that are the claimed scheme's have its order, whatever a fit reads into them.
         # A built-in cannot vouch for itself in this way against a power that was seen.
         doubtful = order.at_least < expected and not (scheme and order.exactly)
@@ -200,6 +205,6 @@ def read_order(trial: Trial, case: Cases) -> Reading:
         return replace(reading, finding=_finding(trial, case, reading.order, samples))
     return (
         reading
-        if scheme or _roundoff(trial, case) > trial.roundoff
+        if scheme or roundoff_at(trial, case) > trial.roundoff
         else _over_a_run(trial, case, reading)
     )

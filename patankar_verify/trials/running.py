@@ -14,6 +14,7 @@ from patankar_verify.numerics.system import System
 from patankar_verify.subjects.padding import padded
 from patankar_verify.trials.diagnosis import conditions
 from patankar_verify.trials.judging import gives_no_state
+from patankar_verify.trials.models import plain_case
 from patankar_verify.trials.oracle import Oracle
 from patankar_verify.trials.shrinking import shrink
 from patankar_verify.trials.tally import Tally
@@ -21,7 +22,9 @@ from patankar_verify.trials.trial import Finding, Outcome, Trial
 from patankar_verify.trials.wide import PAIR
 from patankar_verify.trials.wording import lost_on
 
-Status: TypeAlias = Literal["pass", "fail", "not_claimed", "inconclusive", "error"]
+Status: TypeAlias = Literal[
+    "pass", "fail", "not_claimed", "inconclusive", "error", "not_applicable"
+]
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ def examine(oracle: Oracle, trial: Trial, case: Cases, before: Cases | None) -> 
         finding = oracle.examine(trial, case)
     except SubjectLostError as lost:
         finding = lost_on(lost)
-    if finding and finding.no_state and oracle.in_core and trial.may_refuse(finding.case):
+    if finding and oracle.in_core and trial.excuses(finding):
         return None
     return finding and replace(finding, before=before)
 
@@ -91,7 +94,7 @@ def _shrunk_in_a_fresh_process(
         return None
     if not oracle.shrinks:
         return again
-    if isinstance(again.case.system, Network):
+    if isinstance(again.case.system, Network) and not trial.model:
         # So that the case is shown as the subject gets it, where the check can judge it that way.
         again = examine(oracle, trial, padded(again.case, trial.sizes[0]), before) or again
     crashes, fewest = 0, min(trial.sizes[0], again.case.system.size)
@@ -128,7 +131,8 @@ def _conditions(oracle: Oracle, trial: Trial, finding: Finding) -> dict[str, str
 def _gives_any_state(trial: Trial) -> bool:
     """On the plainest cases. Without that, nothing can be measured."""
     try:
-        states = trial.step(Cases.of(PAIR, 0.0, [0.6, 0.4], [0.01, 0.1, 1.0])).states
+        plain = Cases.of(PAIR, 0.0, [0.6, 0.4], [0.01, 0.1, 1.0])
+        states = trial.step(plain_case(trial.model) if trial.model else plain).states
     except SubjectLostError:
         return False
     return bool(np.isfinite(states).all(axis=1).any())

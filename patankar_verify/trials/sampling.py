@@ -1,7 +1,6 @@
 """The cases of the checks that take any system."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,15 @@ from hypothesis import strategies as st
 
 from patankar_verify import strategies
 from patankar_verify.analysis.panel import EXTREMES, PANEL, panel
+from patankar_verify.analysis.solution import solution_from, time_scale
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem, times_at
+from patankar_verify.problems.solutions import trajectory
 from patankar_verify.strategies.batches import sample_states, sample_steps
+from patankar_verify.trials.models import smooth_cases
 from patankar_verify.trials.rings import CORE, CORE_SPECIES, HEAVIEST, LIGHTEST, SLACK, Domain
 from patankar_verify.trials.searching import CaseSource
 from patankar_verify.trials.trial import Trial
@@ -77,6 +79,8 @@ def systems_for(
 
 
 def panel_for(trial: Trial, *, extremes: bool = False) -> dict[str, Cases]:
+    if model := trial.model:
+        return trial.once("smooth cases", lambda: smooth_cases(model))
     return panel(trial.without, trial.sizes[-1], extremes=extremes)
 
 
@@ -116,7 +120,8 @@ def continued_cases(trial: Trial) -> Iterator[Cases]:
     Only such a call finds what a subject has kept for the next step of a run.
     """
     for case in panel_for(trial).values():
-        first = Cases.of(case.system, case.t, case.u, [1.0, 0.25])
+        unit = time_scale(case) if trial.model else 1.0
+        first = Cases.of(case.system, case.t, case.u, [unit, unit / 4])
         t = np.stack([first.t, first.t + first.dt], axis=1).ravel()
         u = np.stack([first.u, trial.step(first).states], axis=1).reshape(len(t), -1)
         pairs = Cases(case.system, t, u, first.dt.repeat(2))
@@ -127,18 +132,9 @@ def continued_cases(trial: Trial) -> Iterator[Cases]:
         ]
 
 
-@lru_cache(maxsize=16)
-def _trajectory(problem: Problem) -> tuple[Floats, Floats]:
-    times = np.unique(times_at(problem, [*np.linspace(0, 0.9, 10), *np.geomspace(1e-8, 1, 9)[:-1]]))
-    try:
-        return times, np.maximum(problem.reference(times), 0)
-    except ArithmeticError:
-        return times[:1], np.array([problem.initial], dtype=np.float64)
-
-
 def problem_cases(problem: Problem, random: np.random.Generator, count: int) -> Cases:
     """States on and around a user's solution, with steps that end within its time span."""
-    times, path = _trajectory(problem)
+    times, path = trajectory(problem)
     rows = random.integers(len(times), size=count)
     t, mass = times[rows], path[rows].sum(axis=1, keepdims=True)
     u = np.maximum(path[rows] * 10 ** random.uniform(-1, 0, path[rows].shape), CORE.smallest * mass)
@@ -170,10 +166,20 @@ def problem_batches(trial: Trial, *, rest: bool) -> Iterator[Cases]:
             yield from cases_of(trial, problem)
 
 
+def _of_the_model(trial: Trial, model: Problem) -> CaseSource:
+    def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
+        # Its rates are Python functions as a rule, which the reference calls case by case.
+        return problem_cases(model, random, min(count // 2, 500))
+
+    return CaseSource(range(8), None, expand, cases_of(trial, model))
+
+
 def any_systems(
     trial: Trial, domain: Domain, *, rest: bool, problems: bool = True, wide: bool = True
 ) -> CaseSource:
     """Conservative systems, and with `rest` also those with sources and sinks."""
+    if trial.model:
+        return _of_the_model(trial, trial.model)
     corners = [
         (system, mass, 1.0, domain)
         for system, mass in _CONSERVATIVE + _OPEN * rest
@@ -198,3 +204,14 @@ def any_systems(
     return CaseSource(
         corners, examples, expand, extra, wide_batches(trial, rest=rest) if wide else ()
     )
+
+
+def suits_an_order(trial: Trial, case: Cases) -> bool:
+    """Whether the true solution from one case is known well enough to read powers of Δt."""
+    system = case.system
+    if not (trial.admits(case) and case.u.min() > (1e-4 if trial.model else 0.01) * case.u.max()):
+        return False
+    if isinstance(system, Network):
+        # The series of the solution is that of a ramp which has begun.
+        return all(case.t[0] >= f.origin for f in system.fluxes if f.timed)
+    return bool(trial.model and solution_from(case))

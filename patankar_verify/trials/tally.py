@@ -42,7 +42,9 @@ class Extent:
         parts = [f"{sizes} species", *["exact zeros"] * self.exact_zeros]
         if self.earliest_time < 0:
             parts.append("negative and late times" if self.latest_time > 1e6 else "negative times")
-        return ", ".join([*parts, f"Δt·L up to {_short(self.largest_stiffness)}"])
+        # A user's functions have no known L.
+        parts += [f"Δt·L up to {_short(self.largest_stiffness)}"] * bool(self.largest_stiffness)
+        return ", ".join(parts)
 
 
 @dataclass

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from patankar_verify.analysis.bounds import Bound
 from patankar_verify.analysis.oscillation import Kind
+from patankar_verify.analysis.solution import time_scale
 from patankar_verify.catalogue.claims import Claims
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network
@@ -19,6 +20,8 @@ from patankar_verify.numerics.system import System
 from patankar_verify.numerics.variations import network_of, stiffness
 from patankar_verify.problems.problem import Problem
 from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.subjects.parts import Rows
+from patankar_verify.subjects.subject import Subject
 from patankar_verify.trials.rings import (
     CORE,
     CORE_SPECIES,
@@ -34,11 +37,20 @@ from patankar_verify.trials.rings import (
 Result = TypeVar("Result")
 
 
+def _pace(case: Cases) -> float:
+    """The fastest rate, per unit of a species."""
+    if isinstance(case.system, Network):
+        return stiffness(case) / float(case.dt[0])
+    return 1 / time_scale(replace(case, u=case.u + 0.01 * case.mass / case.system.size))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Trial:
     """A subject, what it claims, and how hard to try it."""
 
+    subject: Subject
     stepper: Stepper
+    """The subject, or a view of it."""
     built_in: Scheme | None
     claims: Claims
     without: frozenset[str]
@@ -51,6 +63,12 @@ class Trial:
     sampled_share: float = 1.0
     """The part of the core's cases that is drawn. The wide ring stays whole."""
     problems: tuple[Problem, ...] = ()
+    model: Problem | None = None
+    """The one problem that the subject has built in. It is among `problems` too."""
+    rows: Rows | None = None
+    """The states that a property judges in each call, if there are several."""
+    row_count: int = 1
+    """Among how many of them the stepper has chosen its result."""
     diagnose: bool = True
     """Whether to shrink and explain a failure, which does not change the verdict."""
     round: int = 0
@@ -62,6 +80,10 @@ class Trial:
     @property
     def roundoff(self) -> float:
         return self.stepper.roundoff
+
+    @property
+    def whole_run(self) -> bool:
+        return bool(self.rows and self.rows.in_sequence)
 
     @property
     def reference(self) -> Scheme | None:
@@ -92,6 +114,8 @@ class Trial:
 
     def handles(self, system: System) -> bool:
         """A system that is too small counts too, as it gets inert species on its way."""
+        if self.model:
+            return system == self.model.system
         if isinstance(system, Network):
             return not system.features & self.without and system.size <= self.sizes[-1]
         return system.conservative or "sources" not in self.without
@@ -102,6 +126,8 @@ class Trial:
     def admits(self, case: Cases) -> bool:
         """Whether one case lies in the core or the wide ring, give or take rounding."""
         system, mass = case.system, float(case.mass[0])
+        if self.model:
+            return self.handles(system) and self._in_the_models_reach(case)
         if self.is_the_users(system):
             return True
         return bool(
@@ -114,6 +140,11 @@ class Trial:
             and stiffness(case) <= WHOLE.largest * SLACK
         )
 
+    def _in_the_models_reach(self, case: Cases) -> bool:
+        """Its rates may mean nothing before its start."""
+        assert self.model is not None
+        return bool(case.t[0] >= self.model.start_time and case.dt[0] > 0)
+
     def may_refuse(self, case: Cases) -> dict[str, str]:
         """The parts of the wide ring that one case lies in, and that are not claimed."""
         if self.subtraction_free or self.is_the_users(case.system):
@@ -122,6 +153,13 @@ class Trial:
         return {
             kind: words for kind, words in beyond_the_core(case).items() if not claimed.get(kind)
         }
+
+    def excuses(self, finding: Finding) -> dict[str, str]:
+        """Why a call that gave no state is only a weakness, by kind and in words."""
+        case = finding.case
+        if finding.declined and case.dt[0] * _pace(case) > 0.5:
+            return {"long step": "on a step as long as the fastest time scale or more"}
+        return self.may_refuse(case) if finding.no_state else {}
 
     def must_step(self, case: Cases) -> bool:
         return self.admits(case) and not self.may_refuse(case)
@@ -159,6 +197,8 @@ class Finding:
     restarted: bool = False
     """Whether its process had to be started again."""
     hung: bool = False
+    declined: bool = False
+    """Whether its step control would not take so long a step."""
     before: Cases | None = None
     """The cases that ran just before it."""
 

@@ -29,6 +29,7 @@ _REACTIONS = network_of(PANEL["mass action"])
 WITH_ZEROS: list[tuple[Network, float]] = [
     (PAIR, 1.0),
     (Network(2, [flux(0, 1, 1.0)]), 1.0),
+    (Network(2, [flux(0, 1, 1.0)]), 1e-3),
     (PAIR, HEAVIEST),
     (PAIR, LIGHTEST),
     (Network(3, [flux(0, 1, 1.0), flux(0, 2, 0.5), flux(1, 2, 0.7)]), 100.0),
@@ -44,6 +45,8 @@ WITH_ZEROS: list[tuple[Network, float]] = [
 
 _SQUARES = 7e5
 """The sum of the squares of all sizes, to which the cost of a subject's steps is in proportion."""
+_LINES = 1.5e6
+"""The same for the lines of Python in one step, which loops over the species make costly."""
 _DENSE_SIZES = (12, 17, 33, 65)
 _MOST_FOR_NEWTON = 33
 _LARGE_STEPS = (1.5, 1e3, 30.0)
@@ -128,10 +131,11 @@ def sizes_to_try(trial: Trial, *, few: bool = False) -> list[int]:
     if not few:
         drawn = trial.random("sizes").integers(smallest, largest + 1, 3).tolist()
         wanted += [*range(2, 41 if stated else 22), *border_sizes(smallest, largest), *drawn]
-    for size in wanted:
-        if size not in chosen and smallest <= size <= largest and size**2 <= budget:
+    lines = _LINES
+    for size in (size for size in wanted if smallest <= size <= largest):
+        if size not in chosen and size**2 <= budget and trial.subject.lines(size) <= lines:
             chosen.add(size)
-            budget -= size**2
+            budget, lines = budget - size**2, lines - trial.subject.lines(size)
     return sorted(chosen)
 
 

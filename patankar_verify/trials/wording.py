@@ -28,7 +28,16 @@ def gave_no_state(case: Cases, fault: Fault | None, result: Floats | None = None
     message = fault or f"returned {shown(() if result is None else result)}"
     assertion = f"{STEP}\nassert result.shape == u.shape\nassert np.isfinite(result).all()"
     result, frames = (None, fault.frames) if fault else (result, ())
-    return Finding(case, f"the subject {message}", assertion, result, no_state=True, frames=frames)
+    declined = bool(fault and fault.declined)
+    return Finding(
+        case,
+        f"the subject {message}",
+        assertion,
+        result,
+        no_state=True,
+        frames=frames,
+        declined=declined,
+    )
 
 
 def lost_on(lost: SubjectLostError) -> Finding:

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections import Counter
+from functools import partial
 
 from patankar_verify import certify, measure
 from patankar_verify.certification.claim_parsing import parse_claims
@@ -11,13 +12,14 @@ from patankar_verify.certification.session import Session
 from patankar_verify.options import OPTIONS, add_flags, given_in
 from patankar_verify.oracles import ORACLES
 from patankar_verify.tasks import cores, run_tasks
-from tests.collection import mutants
+from tests.collection import mutants, solvers
 from tests.collection.blind.correct import CORRECT as BLIND_CORRECT
 from tests.collection.blind.wrong import WRONG as BLIND_WRONG
 from tests.collection.correct import CORRECT, FURTHER, WIDE
 from tests.collection.wrong import WRONG
 
-LIKELIEST_FIRST = list(dict.fromkeys(["conformance", "order", "steady_state", *ORACLES]))
+CHECKS = [id for id, oracle in ORACLES.items() if not oracle.optional]
+LIKELIEST_FIRST = list(dict.fromkeys(["conformance", "order", "steady_state", *CHECKS]))
 EVERY_SUBJECT = {
     name: (entry[1], entry[2] if name in WIDE else {})
     for name, entry in (CORRECT | FURTHER | WIDE | WRONG).items()
@@ -42,7 +44,7 @@ def judge_correct(description, named, seed):
     claims = claims if named else properties(claims)
     request = request_for(step, claims=claims, seed=seed, **dict(*options))
     with Session(request, diagnose=False) as session:
-        checks = [session.check(id) for id in ORACLES]
+        checks = [session.check(id) for id in CHECKS]
     return [(c.status, c.id, c.summary) for c in checks if not c.acceptable or c.status == "error"]
 
 
@@ -126,12 +128,11 @@ def measure_wrong(options, run):
     return any(miss(*pair) for pair in results)
 
 
-def judge_blind(description, seed):
-    """The verdict, and what decided it."""
-    claims, step, options = (BLIND_CORRECT | BLIND_WRONG)[description]
+def verdict_of(step, claims, seed, first=None, **options):
+    """The verdict, and what decided it. The check `first` runs before the others."""
     with Session(request_for(step, claims=claims, seed=seed, **options), diagnose=False) as session:
-        verdict = ("pass",)
-        for check in map(session.check, LIKELIEST_FIRST):
+        verdict, ids = ("pass",), dict.fromkeys([first, *LIKELIEST_FIRST, *session.request.checks])
+        for check in map(session.check, filter(None, ids)):
             if check.status == "fail":
                 return "fail", check.id, check.summary
             if not check.acceptable or check.status == "error":
@@ -139,15 +140,27 @@ def judge_blind(description, seed):
     return verdict
 
 
-def measure_blind(options, run):
-    def miss(task, result):
-        return result[0] != ("fail" if task[0] in BLIND_WRONG else "pass")
+def judge_blind(description, wanted, seed):
+    claims, step, options = (BLIND_WRONG if wanted == "fail" else BLIND_CORRECT)[description]
+    return verdict_of(step, claims, seed, **options)
 
-    tasks = [(description, options.first_seed) for description in BLIND_WRONG | BLIND_CORRECT]
-    results = run(judge_blind, tasks, miss)
-    for name, collection in (("wrong", BLIND_WRONG), ("correct", BLIND_CORRECT)):
-        verdicts = Counter(result[0] for task, result in results if task[0] in collection)
-        print(f"blind, {name}: {dict(verdicts)}")
+
+def judge_solver(description, wanted, seed):
+    claims, step, model, check = (solvers.WRONG if wanted == "fail" else solvers.CORRECT)[
+        description
+    ]
+    return verdict_of(step, claims, seed, check, model=model)
+
+
+def measure_set(name, judge, wrong, correct, options, run):
+    def miss(task, result):
+        return result[0] != task[1]
+
+    wanted = {"fail": wrong, "pass": correct}
+    results = run(judge, [(d, v, options.first_seed) for v in wanted for d in wanted[v]], miss)
+    for verdict in wanted:
+        verdicts = Counter(result[0] for task, result in results if task[1] == verdict)
+        print(f"{name}, of those that should {verdict}: {dict(verdicts)}")
     return any(miss(*pair) for pair in results)
 
 
@@ -171,7 +184,8 @@ def measure_mutants(options, run):
 
 PARTS = {
     "wrong": measure_wrong,
-    "blind": measure_blind,
+    "blind": partial(measure_set, "blind", judge_blind, BLIND_WRONG, BLIND_CORRECT),
+    "solvers": partial(measure_set, "solvers", judge_solver, solvers.WRONG, solvers.CORRECT),
     "mutants": measure_mutants,
     "correct": measure_correct,
     "measure": measure_measure,

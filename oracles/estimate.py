@@ -1,0 +1,146 @@
+"""The error estimate has the claimed size, neither larger nor smaller."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from patankar_verify.analysis import order as analysis
+from patankar_verify.analysis.solution import time_scale
+from patankar_verify.numerics.stepping import Cases
+from patankar_verify.subjects.parts import ESTIMATE, Call
+from patankar_verify.trials.oracle import Oracle, order_claim
+from patankar_verify.trials.order_reading import roundoff_at
+from patankar_verify.trials.sampling import panel_for, suits_an_order
+from patankar_verify.trials.tally import Tally
+from patankar_verify.trials.trial import Finding, Outcome, Trial
+from patankar_verify.trials.wording import gave_no_state, literal
+
+_CALL = Call(ESTIMATE)
+_ESTIMATES = "def estimate(dt):\n    return step." + _CALL.code() + "\n"
+_AS_STEP = "parts = step.parts\n\ndef step(system, t, u, dt):\n    return " + _CALL.code() + "\n"
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """The lowest power of Δt in the estimate, and in the step's true error."""
+
+    estimate: analysis.Order
+    error: analysis.Order
+    vanishes: bool
+    """Whether the estimate is no more than rounding at steps where the error is far more."""
+
+    @property
+    def power(self) -> int:
+        return self.estimate.at_least + 1
+
+
+def _sizes(trial: Trial, case: Cases) -> _Sizes | Finding:
+    samples = analysis.sample(trial.stepper, case, trial.claims.get("estimate") or 4)
+    run, estimates = (
+        trial.subject.call(_CALL, samples.cases),
+        np.full(samples.cases.u.shape, np.nan),
+    )
+    for row, answer in run.answers.items():
+        estimates[row] = answer
+    both = estimates + samples.errors.reshape(estimates.shape)
+    for row in np.flatnonzero(~np.isfinite(both).all(axis=1)).tolist():
+        lost = gave_no_state(samples.cases[row], run.faults.get(row), both[row])
+        return replace(lost, assertion=f"{_AS_STEP}\n{lost.assertion}")
+    roundoff = roundoff_at(trial, case)
+    of_estimates = replace(samples, errors=estimates.reshape(samples.errors.shape))
+    largest, error = (np.abs(x.errors / case.u).max() for x in (of_estimates, samples))
+    return _Sizes(
+        analysis.sampled_order(of_estimates, roundoff),
+        analysis.sampled_order(samples, roundoff),
+        vanishes=bool(largest <= 16 * roundoff < error / 1000),
+    )
+
+
+def _too_large(case: Cases, sizes: _Sizes, claimed: int) -> Finding:
+    evidence, power = sizes.estimate.evidence, sizes.power
+    assert evidence is not None
+    lines = [
+        _ESTIMATES,
+        f"# These weights pick the term in dt**{power} out of the estimates.",
+        f"steps, weights = {literal(evidence.steps)}, {literal(evidence.weights)}",
+        f"values = [estimate(h)[{evidence.component}] for h in steps.tolist()]",
+        f"assert abs(weights @ values) < {evidence.allowed:.3g}",
+    ]
+    message = f"the estimate has a term in Δt^{power}, so it is larger than Δt^{claimed}"
+    return Finding(case, message, "\n".join(lines), found=power, allowed=claimed)
+
+
+def _too_small(case: Cases, sizes: _Sizes, claimed: int, roundoff: float) -> Finding:
+    size = "zero" if sizes.vanishes else f"of the size Δt^{sizes.power}"
+    error = f", where the step's error is of the size Δt^{sizes.error.at_least + 1}"
+    message = f"the estimate is {size} and not Δt^{claimed}" + error * sizes.error.exactly
+    lines = [
+        _ESTIMATES,
+        "coarse, fine = (abs(estimate(h)).max() for h in (dt, dt / 2))",
+        f"assert fine > 0 and np.log2(coarse / fine) < {claimed + 0.5}",
+    ]
+    if sizes.vanishes:
+        lines[1:] = [f"assert abs(estimate(10 * dt) / u).max() > {16 * roundoff:.3g}"]
+    return Finding(case, message, "\n".join(lines), found=sizes.power, allowed=claimed)
+
+
+def _judge(trial: Trial, case: Cases, sizes: _Sizes | Finding, *, typical: bool) -> Finding | None:
+    """On a special system a smaller estimate is right, for as long as the error is smaller too."""
+    if isinstance(sizes, Finding) or not (claimed := trial.claims.get("estimate")):
+        return sizes if isinstance(sizes, Finding) else None
+    case = replace(case, dt=np.array([time_scale(case) / 50]))
+    below_the_error = sizes.error.exactly and sizes.estimate.at_least > sizes.error.at_least
+    smaller = sizes.estimate.exactly and sizes.power > claimed and (typical or below_the_error)
+    if sizes.vanishes or smaller:
+        finding = _too_small(case, sizes, claimed, roundoff_at(trial, case))
+    elif sizes.estimate.exactly and sizes.power < claimed:
+        finding = _too_large(case, sizes, claimed)
+    else:
+        return None
+    return replace(finding, result=trial.subject.call(_CALL, case).answers.get(0))
+
+
+def _powers(trial: Trial) -> list[tuple[Cases, _Sizes | Finding]]:
+    return [(case, _sizes(trial, case)) for case in panel_for(trial, extremes=True).values()]
+
+
+def _lowest(found: list[tuple[Cases, _Sizes | Finding]]) -> int | None:
+    seen = [s.power for _, s in found if isinstance(s, _Sizes) and s.estimate.exactly]
+    return min(seen, default=None)
+
+
+def _examine(trial: Trial, case: Cases) -> Finding | None:
+    sizes = _sizes(trial, case)
+    if finding := _judge(trial, case, sizes, typical=False):
+        return finding
+    finding = _judge(trial, case, sizes, typical=True)
+    return finding if finding and _lowest(_powers(trial)) != trial.claims.get("estimate") else None
+
+
+def _explore(trial: Trial, tally: Tally) -> Outcome:
+    found, claimed = _powers(trial), trial.claims.get("estimate")
+    lowest, details = _lowest(found), {"measured_power": _lowest(found)}
+    for case, sizes in found:
+        tally.cases += sizes.estimate.calls if isinstance(sizes, _Sizes) else 0
+        if finding := _judge(
+            trial, case, sizes, typical=bool(lowest and claimed and lowest > claimed)
+        ):
+            return Outcome(finding.message, finding, details)
+    if lowest is None:
+        return Outcome("rounding hides the size of the estimate", details=details, decided=False)
+    return Outcome(f"of the size Δt^{lowest}, on {len(found)} cases", details=details)
+
+
+ORACLE = Oracle(
+    title="The error estimate has the claimed size, neither larger nor smaller.",
+    claims=[order_claim("estimate", "an error estimate of size Δt^{}")],
+    explore=_explore,
+    examine=_examine,
+    admits=suits_an_order,
+    inapplicable=lambda trial: None,
+    needs=(ESTIMATE, "an error estimate: see adapters.embedded"),
+    optional=True,
+    shrinks=False,
+    samples=False,
+    in_core=False,
+)

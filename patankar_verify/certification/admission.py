@@ -1,0 +1,57 @@
+"""Loading the subject of a request, if it fits the request's problems and claims."""
+
+from patankar_verify.certification.request import Request
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.oracles import ORACLES
+from patankar_verify.problems.validation import features_of, invariants_of
+from patankar_verify.subjects.declarations import LACKS, words_for
+from patankar_verify.subjects.subject import Subject
+from patankar_verify.trials.models import plain_case
+
+
+def _warnings(request: Request) -> list[str]:
+    problems = [given.problem for given in request.problems]
+    warnings = [text for given in request.problems for text in given.warnings]
+    if len({problem.name for problem in problems}) < len(problems):
+        raise UsageError("two problems have the same name: give each its own with name=")
+    if request.claims.get("zeros") and "zeros" in request.options.without:
+        raise UsageError("the claim zeros contradicts --without zeros")
+    for flaw in (flaw for problem in problems for flaw in invariants_of(problem)[1]):
+        if request.claims.get("invariants"):
+            raise UsageError(flaw)
+        warnings.append(f"{flaw}, so it is not judged")
+    return warnings
+
+
+def _misfit(request: Request, subject: Subject) -> str | None:
+    options, name = request.options, request.target.name
+    without = options.without | subject.description.without
+    for problem in (given.problem for given in request.problems):
+        size, lacking = problem.system.size, words_for(without & features_of(problem))
+        if lacking or size not in (options.species or [size]):
+            what = LACKS[lacking[0]] if lacking else f"{size} species"
+            return f"the problem {problem.name!r} has {what}, which {name} does not handle"
+    for id in request.checks:
+        if (needs := ORACLES[id].needs) and needs[0] not in subject.description.parts:
+            if subject.scheme:
+                return f"for the claim {id}, certify adapters.ode_solver(ivp_method({name!r}))"
+            return f"the claim {id} needs a subject with {needs[1]}"
+    return None
+
+
+def admit(request: Request) -> tuple[Subject, list[str]]:
+    """The subject, which is to be closed, and what is doubtful about the problems."""
+    options, warnings = request.options, _warnings(request)
+    subject = Subject(
+        request.target,
+        roundoff=options.precision,
+        timeout=options.timeout,
+        in_process=options.in_process,
+        species=options.species,
+        systems=[given.problem.system for given in request.problems],
+        of_its_model=plain_case(request.model) if request.model else None,
+    )
+    if misfit := _misfit(request, subject):
+        subject.close()
+        raise UsageError(misfit)
+    return subject, warnings

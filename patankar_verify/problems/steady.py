@@ -1,0 +1,92 @@
+"""Steady states of a user's problem."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+from patankar_verify.numerics.system import System
+from patankar_verify.problems.problem import Problem, times_at
+
+TRACE = 1e-30
+"""The share of the mass that stands for an absent species, so that no subject meets a zero."""
+_ITERATIONS, _MOST_SPECIES = 40, 40
+
+
+def _gain(system: System, t: float, u: Floats) -> Floats:
+    return system.production(t, u).sum(axis=1) + system.source(t, u)
+
+
+def is_steady(system: System, t: float, u: Floats, *, negligible: float = 0.0) -> bool:
+    """To the rounding of its fluxes, or with a rate of change that is negligible."""
+    rounding = max(8, system.size) * ROUNDOFF * _gain(system, t, u)
+    return bool((np.abs(system.rhs(t, u)) <= rounding + negligible).all())
+
+
+def _settled(system: System, t: float, u: Floats, present: np.ndarray) -> Floats:
+    """Newton's method in the logarithms of the species that are present, at a fixed total."""
+    mass, places = u.sum(), np.flatnonzero(present)
+
+    def residual(y: Floats) -> Floats:
+        change, gain = system.rhs(t, y), _gain(system, t, y)
+        imbalance = (change / np.maximum(2 * gain - change, 1e-300))[places]
+        return np.append(imbalance, [y.sum() / mass - 1] * system.conservative)
+
+    for _ in range(
+        _ITERATIONS if 1 < len(places) + (not system.conservative) <= _MOST_SPECIES else 0
+    ):
+        if not np.isfinite(now := residual(u)).all() or is_steady(system, t, u):
+            break
+        moved = (u * (1 + 1e-7 * (np.arange(len(u)) == i)) for i in places)
+        jacobian = np.nan_to_num([(residual(y) - now) / 1e-7 for y in moved]).T
+        change = np.linalg.lstsq(jacobian, -now, rcond=1e-6)[0]
+        u = u.copy()
+        u[places] += u[places] * np.expm1(change / max(1, np.abs(change).max()))
+    return u
+
+
+def _candidates(problem: Problem) -> Iterator[Floats]:
+    system, start = problem.system, float(problem.start_time)
+    mass, everything = float(np.sum(problem.initial)), np.ones(system.size, dtype=bool)
+    guesses = [np.full(system.size, mass / system.size)]
+    try:
+        guesses.append(np.maximum(problem.reference([problem.final_time])[0], 1e-6 * mass))
+    except ArithmeticError:
+        guesses.append(np.maximum(problem.initial, 1e-6 * mass))
+    supports = [
+        everything,
+        guesses[-1] > 1e-3 * mass,
+        *np.eye(system.size, dtype=bool)[:_MOST_SPECIES],
+    ]
+    for guess, present in [(guesses[0], everything), *((guesses[1], s) for s in supports)]:
+        u = np.where(present, guess * guess.sum() / guess[present].sum(), TRACE * mass)
+        try:
+            yield _settled(system, start, u, present)
+        except (ArithmeticError, ValueError):
+            continue
+
+
+def negligible_change(problem: Problem, u: Floats) -> float:
+    """A rate at which traces may change, as they stay far below rounding for the whole run."""
+    span = float(problem.final_time) - float(problem.start_time)
+    return 1e-22 * float(u.sum()) / min(span, 1.0) * bool(u.min() < 1e3 * TRACE * u.sum())
+
+
+@lru_cache(maxsize=16)
+def steady_states(problem: Problem) -> list[Floats]:
+    """Those that were found near the problem's own mass, and that are steady at all its times."""
+    found: list[Floats] = []
+    mass, times = float(np.sum(problem.initial)), times_at(problem, [0, 0.137, 0.5, 0.791]).tolist()
+    with np.errstate(all="ignore"):
+        for u in _candidates(problem):
+            usable = (
+                1e-3 < u.sum() / mass < 1e3 and ((u > 1e-12 * u.sum()) | (u == TRACE * mass)).all()
+            )
+            small = negligible_change(problem, u)
+            steady = usable and all(
+                is_steady(problem.system, t, u, negligible=small) for t in times
+            )
+            if steady and not any(np.allclose(u, other, rtol=1e-6, atol=0) for other in found):
+                found.append(u)
+    return found

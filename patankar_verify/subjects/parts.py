@@ -1,0 +1,59 @@
+"""What a solver can be asked for beside one step.
+
+Each part is a function of `(system, t, u, dt, *arguments)`. It gives an array whose last axis ends
+in the species. Saved tests call it as `step.parts[name]`, so names and arguments must stay.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+RUN, ESTIMATE, DENSE, SEAMS, ADAPTIVE = "run", "estimate", "dense", "seams", "adaptive"
+LINES = "lines"
+"""Any subject has it: the lines of Python that one step executes."""
+FEWEST_STEPS = 8
+"""No whole run is shorter, as a multistep scheme needs room to start."""
+
+
+class Call(NamedTuple):
+    part: str
+    arguments: tuple[Any, ...] = ()
+
+    def code(self, dt: str = "dt") -> str:
+        arguments = ", ".join(["system, t, u.copy()", dt, *map(repr, self.arguments)])
+        return f"parts[{self.part!r}]({arguments})"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A call that gives a state after each of these multiples of Δt."""
+
+    call: Call
+    shares: tuple[float, ...]
+
+    @staticmethod
+    def of_a_run(count: int = FEWEST_STEPS) -> "Rows":
+        return Rows(Call(RUN, (count,)), tuple(range(1, count + 1)))
+
+    @staticmethod
+    def within_a_step(*shares: float) -> "Rows":
+        return Rows(Call(DENSE, (shares,)), shares)
+
+    def __len__(self) -> int:
+        return len(self.shares)
+
+    @property
+    def in_sequence(self) -> bool:
+        """Whether each row is computed from those before it."""
+        return self.call.part == RUN
+
+    def words(self, row: int) -> str:
+        if self.in_sequence:
+            return f"at row {row + 1} of a run"
+        return f"interpolated at {self.shares[row]:g} of its length"
+
+    def code(self, row: int, dt: str = "dt") -> str:
+        """Lines after which `step` gives this row."""
+        return (
+            "parts = step.parts\n\ndef step(system, t, u, dt):\n"
+            f"    return {self.call.code(dt)}[{row}]\n"
+        )
