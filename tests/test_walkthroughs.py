@@ -1,0 +1,35 @@
+"""The walk-throughs, carried out block by block."""
+
+import os
+import re
+import shutil
+import subprocess
+import sysconfig
+
+import pytest
+
+from tests.conftest import ROOT, missing
+
+PAGE = (ROOT / "docs" / "start.md").read_text("utf-8")
+SECTIONS = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
+
+
+@pytest.mark.parametrize("title", SECTIONS)
+def test_it_fails_as_shown_and_passes_once_it_is_mended(title, folder, monkeypatch):
+    if not shutil.which("gfortran") and "gfortran" in SECTIONS[title]:
+        missing("gfortran")
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    monkeypatch.setenv("COLUMNS", "100")
+    runs = []
+    for language, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```$", SECTIONS[title]):
+        first, *lines = block.splitlines()
+        if language == "sh":
+            runs.append(subprocess.run(["sh", "-ec", block], capture_output=True, encoding="utf-8"))
+        elif language == "text":
+            assert all(line in runs[-1].stdout for line in (first, *lines)), runs[-1]
+        elif language == "diff":
+            path, (old, new) = folder / first[2:], (line[1:] for line in lines)
+            path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+        else:
+            (folder / first[2:]).write_text(block, "utf-8")
+    assert [run.returncode for run in runs] == [1, 0]
