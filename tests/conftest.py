@@ -21,6 +21,17 @@ settings.register_profile("project", deadline=None, derandomize=True, database=N
 settings.load_profile("project")
 
 
+def at_night(*values):
+    """A slow case of a test, which runs with `--scheme-profile nightly` alone."""
+    return pytest.param(*values, marks=pytest.mark.nightly)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("scheme_profile") != "nightly":
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("nightly")])
+        items[:] = [item for item in items if not item.get_closest_marker("nightly")]
+
+
 def run_checks(subject, *ids, profile="quick", **options):
     """Some checks of a subject, as a list."""
     with Session(request_for(subject, profile=profile, **options)) as session:

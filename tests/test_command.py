@@ -7,7 +7,7 @@ import pytest
 
 from patankar_verify import certify, measure
 from tests.collection.formulas import MPRK22, MPRK32, variant
-from tests.conftest import EXAMPLES, NUMPY_STEP, finish, refused
+from tests.conftest import EXAMPLES, NUMPY_STEP, at_night, finish, refused
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_identify(command):
 
 @pytest.mark.parametrize(
     ("step", "bound", "orders"),
-    [(MPRK32(), 17.1226, (2, 3, 2)), (variant(MPRK22(0.75), floor=1e-50), 1.0, (2, 2, 2))],
+    [at_night(MPRK32(), 17.1226, (2, 3, 2)), (variant(MPRK22(0.75), floor=1e-50), 1.0, (2, 2, 2))],
 )
 def test_a_black_box_is_measured_in_few_calls_and_passes_the_claims_it_gets(step, bound, orders):
     calls = []

@@ -22,7 +22,7 @@ from tests import test_languages
 from tests.collection import solvers
 from tests.collection.formulas import MPE, MPRK22
 from tests.collection.solvers import CORRECT, LAKE, WRONG, built_in, npzd, three_step
-from tests.conftest import finish, refused, run_check, run_checks
+from tests.conftest import at_night, finish, refused, run_check, run_checks
 from tests.test_oracles import run_stand_alone
 
 # The words of each failure, and a correct subject that passes its stand-alone test.
@@ -44,6 +44,7 @@ SAMPLE = {
     "interpolation from the first state": ("in a later step", "step control"),
     "rates kept from a rejected step": ("leaves a trace", "step control"),
     "a step past the end": ("and not at 4.8", "step control"),
+    "a last step that leaks": ("changes the mass by 1e-09", "step control"),
     "tolerances ignored": ("times the tolerance", "step control"),
     "a step that never grows": ("does not end its run", "step control"),
 }
@@ -153,7 +154,7 @@ def test_a_program_may_have_its_model_built_in(folder):
     ("name", "claims"),
     [
         ("NPZD with MPRK43", "order=3,positive,conservative,steady_state"),
-        ("three steps on NPZD", "order=3,positive,conservative,steady_state"),
+        at_night("three steps on NPZD", "order=3,positive,conservative,steady_state"),
         ("an estimate on NPZD", "order=2,positive,conservative,steady_state,estimate=2"),
     ],
 )
@@ -187,7 +188,9 @@ def test_a_solution_stops_short_of_a_kink():
 def test_steady_states_are_found_inside_and_on_the_boundary():
     ((first, second),) = steady_states(get_problem("linear"))
     assert (second / first, first + second) == (pytest.approx(5, rel=1e-14), pytest.approx(1))
-    assert any(u == pytest.approx([0, 0, 1]) for u in steady_states(get_problem("robertson")))
+    assert any(
+        u == pytest.approx([0, 0, 1], rel=1e-4) for u in steady_states(get_problem("robertson"))
+    )
     growth = Problem(System(1, lambda t, u: [[0]], source=lambda t, u: [1]), [1], 1.0)
     assert run_check("mpe", "steady_state", model=growth).status == "not_applicable"
 

@@ -11,17 +11,17 @@ from tests.collection import mutants, rates
 from tests.collection.correct import CORRECT, FURTHER
 from tests.collection.formulas import MPRK22, MPRK43, MPRK43II, MPRKSO22, SIRK3, MPDeC
 from tests.collection.wrong import WRONG, PatankarRK4
-from tests.conftest import run_checks
+from tests.conftest import at_night, run_checks
 
 
 def pytest_generate_tests(metafunc):
     nightly = metafunc.config.getoption("scheme_profile") == "nightly"
     if "correct" in metafunc.fixturenames:
-        sample = ["float32", "floor of 1e-50", "explicit inverse"]
+        sample = ["float32"]
         metafunc.parametrize("correct", [*CORRECT, *FURTHER] if nightly else sample)
         metafunc.parametrize("profile", ["standard" if nightly else "quick"])
     if "mutant" in metafunc.fixturenames:
-        metafunc.parametrize("mutant", mutants.all_mutants()[:: 1 if nightly else 45], ids=str)
+        metafunc.parametrize("mutant", mutants.all_mutants()[:: 1 if nightly else 80], ids=str)
 
 
 def test_a_correct_implementation_passes(correct, profile):
@@ -36,7 +36,7 @@ def test_a_wrong_implementation_fails_the_check_that_its_fault_breaks(fault):
     assert rates.first_failure(step, claims, checks=[check]) == check
 
 
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", [2, at_night(3)])
 def test_a_negative_inner_weight_shows_without_the_name_of_the_scheme(seed):
     claims, step, _ = WRONG["no exchange in an inner stage"]
     assert rates.first_failure(step, rates.properties(claims), seed, ["positivity"])

@@ -12,7 +12,7 @@ from tests.collection.correct import of_one_size
 from tests.collection.formulas import MPE, MPRK22
 from tests.collection.unnamed import bbks2
 from tests.collection.wrong import WRONG
-from tests.conftest import run_check
+from tests.conftest import at_night, run_check
 
 MPRK = MPRK22()
 
@@ -100,23 +100,25 @@ def test_the_overview_tells_what_holds_from_what_was_not_tried():
     ("step", "option"),
     [
         (partial(bbks2, bisections=20), "--precision"),
-        (single_precision_third, "--precision"),
+        at_night(single_precision_third, "--precision"),
         (of_one_size(2, MPRK), "--species"),
-        (WRONG["absent species left out"].step, "--without"),
+        at_night(WRONG["absent species left out"].step, "--without"),
+        (lambda s, t, u, dt: MPE()(s, t, np.where(u == 0, 1e-9, u), dt), "--without"),
     ],
 )
-def test_measure_adds_the_option_that_a_subject_needs(step, option):
+def test_measure_adds_the_option_that_a_subject_needs(step, option, pytestconfig):
     found = measure(step)
     assert option in found.options
     assert found.order > 0
     assert found.notes
-    assert rates.passes_as_measured(step, found)
+    profile = "standard" if pytestconfig.getoption("scheme_profile") == "nightly" else "quick"
+    assert rates.passes_as_measured(step, found, profile=profile)
 
 
 def pytest_generate_tests(metafunc):
     if "subject" in metafunc.fixturenames:
         nightly = metafunc.config.getoption("scheme_profile") == "nightly"
-        sample = ["a partial block left out", "capped rates"]
+        sample = ["a partial block left out"]
         metafunc.parametrize("subject", rates.EVERY_SUBJECT if nightly else sample)
 
 

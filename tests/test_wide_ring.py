@@ -16,7 +16,7 @@ from tests.collection.correct import WIDE, floored, in_denominators, of_one_size
 from tests.collection.formulas import MPE, MPRK22
 from tests.collection.unnamed import bbks2, exponential
 from tests.collection.wrong import WRONG, clipped_euler
-from tests.conftest import run_check, run_checks
+from tests.conftest import at_night, run_check, run_checks
 from tests.test_oracles import run_stand_alone
 
 MPRK, REFERENCE = MPRK22(), get_scheme("mprk22(1)")
@@ -110,7 +110,7 @@ def test_an_absent_species_must_stay_absent():
     assert run_check(floored(MPRK, 1e-9), "zeros", without="zeros").status == "not_claimed"
 
 
-@pytest.mark.parametrize("name", WIDE)
+@pytest.mark.parametrize("name", [at_night(n) if k % 2 else n for k, n in enumerate(WIDE)])
 def test_a_correct_implementation_passes(name):
     claims, step, options = WIDE[name]
     ids = (
@@ -203,8 +203,8 @@ def test_sizes_come_from_the_settings_too(command, folder):
     ("fault", "check"),
     [
         ("absent species left out", "zeros"),
-        ("a partial block left out", "conservation"),
-        ("no negative times", "conformance"),
+        at_night("a partial block left out", "conservation"),
+        at_night("no negative times", "conformance"),
     ],
 )
 def test_a_failure_in_the_wide_ring_replays(fault, check, command, folder):
@@ -223,9 +223,9 @@ def test_a_claim_may_not_contradict_an_option():
 def test_without_nonlinear_gives_only_linear_systems():
     def step(system, t, u, dt):
         assert "nonlinear" not in getattr(system, "network", system).features
-        return MPRK(system, t, u, dt)
+        return MPE()(system, t, u, dt)
 
-    assert certify(step, "mprk22(1)", without="nonlinear", profile="quick").verdict == "pass"
+    assert certify(step, "mpe", without="nonlinear", profile="quick").verdict == "pass"
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -41,8 +41,9 @@ def _by_slope(trial: Trial, case: Cases) -> Reading:
     floor = _COUNTS * (4 * roundoff_at(trial, case) + 16 * ROUNDOFF)
     last = [*(errors > floor), False].index(False) - 1
     if last < 2:
-        seen = int(np.log2(errors[0] / floor[1])) if errors[0] > floor[1] and last < 1 else 0
-        seen = int(np.log2(errors[0] / errors[1]) + SLOPE_TOLERANCE) if last == 1 else seen
+        # The error falls at least as far as to the floor.
+        fall = max(errors[0], floor[1]) / max(errors[1], floor[1])
+        seen = int(np.log2(fall) + SLOPE_TOLERANCE * (last == 1))
         return Reading(
             analysis.Order(max(seen, 0), exactly=False, errors=curve, calls=len(_COUNTS))
         )

@@ -135,7 +135,7 @@ def _components(i: int, case: Cases) -> Iterator[Cases]:
     for value in [mass / case.system.size, *_plainer(float(case.u[0, i]))] * (i != largest):
         u = case.u.copy()
         u[0, i] = _rounded(value, 6)
-        u[0, largest] = _rounded(mass - float(np.delete(u[0], largest).sum()), 15)
+        u[0, largest] = _rounded(mass - float(np.delete(u[0], largest).sum()), 13)
         if u.min() >= 0 and u[0, largest] > 0:
             yield replace(case, u=u)
 

@@ -32,8 +32,8 @@ class Extent:
         self.exact_zeros |= lowest == 0
         self.earliest_time = min(self.earliest_time, float(cases.t.min()))
         self.latest_time = max(self.latest_time, float(cases.t.max()))
+        self.smallest_component = min(self.smallest_component, lowest / mass or 1.0)
         if isinstance(cases.system, Network):
-            self.smallest_component = min(self.smallest_component, lowest / mass or 1.0)
             stiffness = float(cases.dt.max() * cases.system.loss_rate(mass))
             self.largest_stiffness = max(self.largest_stiffness, stiffness)
 

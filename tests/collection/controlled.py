@@ -149,6 +149,11 @@ class NeverShrinks(Controlled):
         return max(1, super().factor(error))
 
 
+class LeaksOnALastStep(Controlled):
+    def accept(self, end, y):
+        super().accept(end, y * (1 - 1e-9 * (end == self.t_bound and self.rtol < 1)))
+
+
 class NeverGrows(Controlled):
     def factor(self, error):
         return min(0.5, super().factor(error))

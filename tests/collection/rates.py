@@ -61,11 +61,12 @@ def judge_mutant(name, constant, size):
     return changes, breaks, first_failure(step, name), first_failure(step, properties(name))
 
 
-def passes_as_measured(step, measurement):
+def passes_as_measured(step, measurement, **options):
     """Whether `certify` passes with the words that `measure` ends in."""
     parser = argparse.ArgumentParser()
     add_flags(parser.add_argument, OPTIONS)
-    return certify(step, **given_in(parser.parse_args(measurement.options))).verdict == "pass"
+    options |= given_in(parser.parse_args(measurement.options))
+    return certify(step, **options).verdict == "pass"
 
 
 def judge_measure(name):

@@ -254,6 +254,7 @@ WRONG = {
     "rates kept from a rejected step": _adaptive(controlled.KeepsTheRejectedRates),
     "a step past the end": _adaptive(controlled.StepsPastTheEnd),
     "a last step that is too long": _adaptive(controlled.ClipsTheClockAlone),
+    "a last step that leaks": _adaptive(controlled.LeaksOnALastStep),
     "tolerances ignored": _adaptive(controlled.IgnoresItsTolerances),
     "tolerances exchanged": _adaptive(controlled.ExchangesItsTolerances),
     "an estimate that is squared": _adaptive(controlled.SquaresItsEstimate),
