@@ -22,7 +22,7 @@ from patankar_verify.numerics.fast.choice import engine_name, long_job
 from patankar_verify.options import PROFILES
 from patankar_verify.oracles import ORACLES
 from patankar_verify.subjects.declarations import LACKS, precision_name, species_name, words_for
-from patankar_verify.subjects.parts import Rows
+from patankar_verify.subjects.parts import FEWEST_STEPS, Rows
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.trials import running
 from patankar_verify.trials.trial import Trial
@@ -42,7 +42,8 @@ def _effort(subject: Subject, claims: Claims) -> float:
     cost = claims.scheme.cost if claims.scheme else (claims.get("order") or 1) ** 2 / 2
     # Every system of a subject that needs many species is a large one.
     cost *= max(1, subject.species[0] / 16) if subject.species else 1
-    pace = min(max(_BRISK / max(subject.lines(2), 1), 0.35), 1)
+    lines = subject.lines(2) / (FEWEST_STEPS if subject.description.whole_run else 1)
+    pace = min(max(_BRISK / max(lines, 1), 0.35), 1)
     return subject.description.case_share * min(1, 4 / cost) * pace
 
 

@@ -44,7 +44,7 @@ def _mismatch(trial: Trial, samples: analysis.Samples) -> float | None:
     return float(min(found))
 
 
-def _cause(defect: float) -> str:
+def likely_cause(defect: float) -> str:
     if 1e-9 < defect < 3e-7:
         return "a constant or an intermediate result in single precision does this"
     digits = max(1, round(-np.log10(defect)))
@@ -62,12 +62,12 @@ def _message(claimed: int, order: analysis.Order, samples: analysis.Samples | No
             accepted = f"; --precision {precision:g} accepts it" * (above >= claimed)
             return (
                 f"the order is {min(above, claimed)} only down to a relative error of "
-                f"{defect:.1g}: {_cause(defect)}{accepted}"
+                f"{defect:.1g}: {likely_cause(defect)}{accepted}"
             )
     if power <= 1:
         what = "of the change that it should make" if power == 1 else "of the state"
         size = f"by {defect:.2g} {what}" if defect else "by a fixed share"
-        cause = f"; {_cause(defect)}" if defect and defect < 0.005 else ""
+        cause = f"; {likely_cause(defect)}" if defect and defect < 0.005 else ""
         return f"it does not converge: however short a step is, it is off {size}{cause}"
     term = f"the error of one step has a term in Δt^{power}"
     return f"{term}, so the order is {power - 1} and not {claimed}"

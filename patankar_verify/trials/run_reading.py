@@ -10,7 +10,7 @@ from patankar_verify.analysis.solution import solution_from, time_scale
 from patankar_verify.numerics.arithmetic import ROUNDOFF
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.subjects.parts import FEWEST_STEPS, Rows
-from patankar_verify.trials.order_reading import Reading, evidence_lines, roundoff_at
+from patankar_verify.trials.order_reading import Reading, evidence_lines, likely_cause, roundoff_at
 from patankar_verify.trials.rows import OneRow, all_rows
 from patankar_verify.trials.trial import Finding, Trial
 from patankar_verify.trials.wording import gave_no_state, literal
@@ -59,6 +59,11 @@ def _by_slope(trial: Trial, case: Cases) -> Reading:
         f"from {coarse} to {fine} steps the error at the final time falls from {errors[k - 1]:.2g} "
         f"to {errors[k]:.2g}, so the order is {found} and not {claimed}"
     )
+    if found == 0:
+        message = (
+            f"it does not converge: however many steps a run has, it is off by {errors[k]:.2g}"
+        )
+        message += f"; {likely_cause(errors[k])}" * (errors[k] < 0.005 and not trial.model)
     lines = [
         "def error(count, exact):",
         f"    rows = step.parts['run'](system, t, u.copy(), {span!r} / count, count)",

@@ -131,11 +131,11 @@ def _sharper(case: Cases) -> Iterator[Cases]:
 
 def _components(i: int, case: Cases) -> Iterator[Cases]:
     """The largest component makes up the total, so that a failure is not put down to the mass."""
-    largest, mass = int(np.argmax(case.u)), float(case.mass[0])
+    largest, mass = int(np.argmax(case.u)), _rounded(float(case.mass[0]), 10)
     for value in [mass / case.system.size, *_plainer(float(case.u[0, i]))] * (i != largest):
         u = case.u.copy()
         u[0, i] = _rounded(value, 6)
-        u[0, largest] = _rounded(mass - float(np.delete(u[0], largest).sum()), 13)
+        u[0, largest] = _rounded(mass - float(np.delete(u[0], largest).sum()), 15)
         if u.min() >= 0 and u[0, largest] > 0:
             yield replace(case, u=u)
 
