@@ -117,7 +117,8 @@ class System:
         present[:, -1] &= self._has_source
         present[-1, :] &= self._has_sink
         receivers, donors = np.nonzero(present)
-        return receivers, donors
+        # They are views of one array, and a system that held those could not be sent as it is.
+        return receivers.copy(), donors.copy()
 
     def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
         """The flux along each of `flux_edges`, of shape (edges, cases), for u of (size, cases)."""
