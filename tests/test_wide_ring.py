@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 
 from patankar_verify import System, UsageError, certify, get_scheme
+from patankar_verify.certification.request import request_for
+from patankar_verify.certification.session import Session
 from patankar_verify.certification.store import read_certificates
 from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
+from patankar_verify.oracles import ORACLES
 from patankar_verify.strategies.layouts import SHAPES, laid_out
 from tests import test_languages
 from tests.collection import rates
 from tests.collection.correct import WIDE, floored, in_denominators, of_one_size
-from tests.collection.formulas import MPE, MPRK22
+from tests.collection.formulas import MPE, MPRK22, MPDeC
 from tests.collection.unnamed import bbks2, exponential
 from tests.collection.wrong import WRONG, clipped_euler
 from tests.conftest import at_night, run_check, run_checks
@@ -102,6 +105,18 @@ def test_a_senseless_step_from_zero_fails_without_a_name_or_a_claim(fault):
     with pytest.raises(AssertionError):
         run_stand_alone(check, WRONG[fault].step)
     run_stand_alone(check, in_denominators(MPRK, 1e-300))
+
+
+def test_a_division_by_zero_that_ends_in_a_finite_state_fails():
+    """Under negative weights no 0/0 need arise, and LAPACK then drops what flows into the zero."""
+    step, case = (
+        MPDeC(9, "eq"),
+        Cases.of(Network(2, [flux(0, 1, 1.0), flux(1, 0, 0.2)]), 0, [0, 1], 0.05),
+    )
+    with Session(request_for(step, claims="conservative")) as session, np.errstate(all="ignore"):
+        assert ORACLES["conservation"].examine(session.trial, case).found == pytest.approx(
+            0.012, rel=0.05
+        )
 
 
 def test_an_absent_species_must_stay_absent():

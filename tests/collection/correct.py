@@ -105,7 +105,7 @@ FURTHER = {
         "mpdec(6,eq)",
         MPDeC(6, "eq", weights=partial(weights_by_expansion, number=float)),
     ),
-    "order 9": ("mpdec(9,eq)", MPDeC(9, "eq", weights=weights_by_quadrature)),
+    "order 9": ("mpdec(9,eq)", variant(MPDeC(9, "eq", weights=weights_by_quadrature), floor=1e-50)),
     "float32, large exponent": ("mprkso43", variant(MPRKSO43(), dtype=np.float32)),
     "float32, deferred correction": ("mpdec(3,eq)", variant(MPDeC(3, "eq"), dtype=np.float32)),
     "float32, not conservative": ("sirk2", variant(SIRK2(), dtype=np.float32)),
