@@ -17,7 +17,6 @@ from patankar_verify.trials.wording import gave_no_state, literal
 
 _CALL = Call(ESTIMATE)
 _ESTIMATES = "def estimate(dt):\n    return step." + _CALL.code() + "\n"
-_AS_STEP = "parts = step.parts\n\ndef step(system, t, u, dt):\n    return " + _CALL.code() + "\n"
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def _sizes(trial: Trial, case: Cases) -> _Sizes | Finding:
     both = estimates + samples.errors.reshape(estimates.shape)
     for row in np.flatnonzero(~np.isfinite(both).all(axis=1)).tolist():
         lost = gave_no_state(samples.cases[row], run.faults.get(row), both[row])
-        return replace(lost, assertion=f"{_AS_STEP}\n{lost.assertion}")
+        return replace(lost, assertion=f"{_CALL.as_step()}\n{lost.assertion}")
     roundoff = roundoff_at(trial, case)
     of_estimates = replace(samples, errors=estimates.reshape(samples.errors.shape))
     largest, error = (np.abs(x.errors / case.u).max() for x in (of_estimates, samples))
@@ -119,12 +118,11 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:
     found, claimed = _powers(trial), trial.claims.get("estimate")
-    lowest, details = _lowest(found), {"measured_power": _lowest(found)}
+    lowest = _lowest(found)
+    details, typical = {"measured_power": lowest}, bool(lowest and claimed and lowest > claimed)
     for case, sizes in found:
         tally.cases += sizes.estimate.calls if isinstance(sizes, _Sizes) else 0
-        if finding := _judge(
-            trial, case, sizes, typical=bool(lowest and claimed and lowest > claimed)
-        ):
+        if finding := _judge(trial, case, sizes, typical=typical):
             return Outcome(finding.message, finding, details)
     if lowest is None:
         return Outcome("rounding hides the size of the estimate", details=details, decided=False)

@@ -22,6 +22,11 @@ class Call(NamedTuple):
         arguments = ", ".join(["system, t, u.copy()", dt, *map(repr, self.arguments)])
         return f"parts[{self.part!r}]({arguments})"
 
+    def as_step(self, dt: str = "dt", index: str = "") -> str:
+        """Lines after which `step` gives the answer, or its part at `index`."""
+        answer = self.code(dt) + index
+        return f"parts = step.parts\n\ndef step(system, t, u, dt):\n    return {answer}\n"
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -53,7 +58,4 @@ class Rows:
 
     def code(self, row: int, dt: str = "dt") -> str:
         """Lines after which `step` gives this row."""
-        return (
-            "parts = step.parts\n\ndef step(system, t, u, dt):\n"
-            f"    return {self.call.code(dt)}[{row}]\n"
-        )
+        return self.call.as_step(dt, f"[{row}]")

@@ -85,18 +85,14 @@ class Subject:
 
     def _own_size(self, probe: Cases) -> int | None:
         """Another size at which it gives a state. Compiled code is not put to that risk."""
+        if self.description.may_overrun:
+            return None
         n = probe.system.size
-        for size in (
-            ()
-            if self.description.may_overrun
-            else sorted(range(2, 2 * n + 9), key=lambda k: abs(k - n))[:40]
-        ):
+        nearest = sorted(range(2, 2 * n + 9), key=lambda k: abs(k - n))[:40]
+        for size in (size for size in nearest if size != n):
             u = np.full(size, probe.u.mean())
             case = Cases.of(two_species(1, 1).resized(size), probe.t[0], u, probe.dt[0])
-            if (
-                size != n
-                and not self._host.march(case.system, case.t, case.u, case.dt[None]).faults
-            ):
+            if not self._host.march(case.system, case.t, case.u, case.dt[None]).faults:
                 return size
         return None
 
