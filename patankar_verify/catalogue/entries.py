@@ -49,7 +49,7 @@ def claims_of(scheme: Scheme) -> Claims:
     origin = orders.origin(scheme)
     found: dict[str, tuple[Any, str]] = {
         "order": (max(order.value, 0), order.source),
-        "positive": (scheme.subtraction_free, origin),
+        "positive": (scheme.positive, origin),
         "conservative": ("losses" not in weightings, origin),
         "steady_state": (True, PAPER if weightings else origin),
         **{kind: (bound.held, bound.source) for kind, bound in bounds.items()},

@@ -49,6 +49,24 @@ class Arithmetic:
     def rounded(self, values: Array) -> Floats:
         return np.asarray(values, dtype=np.float64)
 
+    def negative(self, values: Array) -> Mask:
+        return np.asarray(values < 0, dtype=np.bool_)
+
+    def where(self, mask: Mask, chosen: Array, others: Array) -> Array:
+        return np.where(mask, chosen, others)
+
+    def split_log(self, values: Array) -> tuple[Any, Any]:
+        """The logarithm as `fraction + whole·log 2`, so that large ones cancel without rounding."""
+        mantissa, exponent = np.frexp(values)
+        return np.log(mantissa), exponent
+
+    def exp(self, values: Array) -> Array:
+        return np.exp(values)
+
+    def mean_decay(self, values: Array) -> Array:
+        """`(1 − e^−x)/x` for x > 0."""
+        return -np.expm1(-values) / values
+
 
 class WideArithmetic(Arithmetic):
     def array(self, values: Any) -> Array:
@@ -67,6 +85,25 @@ class WideArithmetic(Arithmetic):
 
     def rounded(self, values: Array) -> Floats:
         return values.rounded()
+
+    def negative(self, values: Array) -> Mask:
+        return values.mantissa < 0
+
+    def where(self, mask: Mask, chosen: Array, others: Array) -> Array:
+        return Wide(
+            np.where(mask, chosen.mantissa, others.mantissa),
+            np.where(mask, chosen.exponent, others.exponent),
+        )
+
+    def split_log(self, values: Array) -> tuple[Any, Any]:
+        return np.log(values.mantissa), values.exponent.astype(np.int64)
+
+    def exp(self, values: Array) -> Array:
+        return values.exp()
+
+    def mean_decay(self, values: Array) -> Array:
+        x = values.rounded()
+        return self.where(x < 1, Wide.of(super().mean_decay(x)), Wide.of(-np.expm1(-x)) / values)
 
 
 class PreciseArithmetic(Arithmetic):
@@ -99,6 +136,15 @@ class PreciseArithmetic(Arithmetic):
         for edge, row, case in np.ndindex(total.shape):
             total[edge, row, case] = self.context.fdot(weights[row], terms[edge, :, case])
         return total
+
+    def split_log(self, values: Array) -> tuple[Any, Any]:
+        return np.frompyfunc(self.context.log, 1, 1)(values), np.zeros(values.shape, dtype=int)
+
+    def exp(self, values: Array) -> Array:
+        return np.frompyfunc(self.context.exp, 1, 1)(values)
+
+    def mean_decay(self, values: Array) -> Array:
+        return -np.frompyfunc(self.context.expm1, 1, 1)(-values) / values
 
 
 FLOAT = Arithmetic()

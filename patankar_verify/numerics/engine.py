@@ -7,9 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from patankar_verify.numerics import scaling
 from patankar_verify.numerics.arithmetic import Arithmetic, Array, Floats
 from patankar_verify.numerics.elimination import solve_stage
-from patankar_verify.numerics.program import Correction, Mix, Operation, Program, Rates, Stage
+from patankar_verify.numerics.program import (
+    Correction,
+    Damped,
+    Limited,
+    Mix,
+    Operation,
+    Program,
+    Rates,
+    Stage,
+)
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 
@@ -22,7 +32,7 @@ class Trace:
     """The state, every stage and every weight denominator. The result is the last."""
     flows: list[Array]
     kappa: Floats
-    """The largest diagonal entry of any stage matrix, if it was asked for."""
+    """The largest diagonal entry of any stage matrix, if it was asked for, or a scaling's own κ."""
     values: list[Array]
     """By their numbers in the program."""
 
@@ -78,7 +88,10 @@ def _plan(program: Program, arithmetic: Arithmetic) -> list[tuple[list[Any], Any
                     (arithmetic.array([m.factor]), arithmetic.exponent(m.exponent))
                     for m in monomials
                 ]
-            case Stage(source_factor=source, sink_factor=sink):
+            case Stage() | Limited() | Damped() as op:
+                source, sink = (
+                    (op.source_factor, op.sink_factor) if isinstance(op, Stage) else (1, 1)
+                )
                 forward = [[max(w, 0) for w in op.weights] for op in group]
                 backward = [[max(-w, 0) for w in op.weights] for op in group]
                 return (
@@ -139,6 +152,28 @@ def _correction(
     return (y + table[:n].sum(axis=1) * dt * decay) / (decay * decay + 1)
 
 
+def _scaled(
+    op: Limited | Damped,
+    arithmetic: Arithmetic,
+    table: Array,
+    values: list[Array],
+    dt: Array,
+    floor: Floor,
+) -> tuple[Array, Floats]:
+    base = values[op.base if isinstance(op, Limited) else 0]
+    terms = {
+        "gain": table[:-1, :, 0].sum(axis=1) * dt,
+        "loss": table[:, :-1, 0].sum(axis=0) * dt,
+        "floored": floor.denominator(base),
+    }
+    if isinstance(op, Limited):
+        sigma = floor.denominator(values[op.sigma])
+        return scaling.limited(arithmetic, base, sigma=sigma, mean=op.mean, **terms)
+    if op.predictor is None:
+        return scaling.damped(arithmetic, base, **terms)
+    return scaling.damped_beside(arithmetic, base, predictor=values[op.predictor], **terms)
+
+
 def _mix(op: Mix, coefficients: Any, values: list[Array], floor: Floor) -> Array:
     total = None
     for monomial, (factor, exponent) in zip(op.monomials, coefficients, strict=True):
@@ -182,6 +217,11 @@ def run(
             new = _correction(arithmetic, system, values[op.state], values[op.rates], dt, floor)[
                 :, None
             ]
+        elif isinstance(op, Limited | Damped):
+            flows = arithmetic.stack([values[k] for k in op.rates])
+            table = _transfers(arithmetic, system, flows, coefficients, program.exchanges_rest)
+            result, condition = _scaled(op, arithmetic, table, values, dt, floor)
+            new, kappa = result[:, None], np.maximum(kappa, condition)
         else:
             flows = arithmetic.stack([values[k] for k in op.rates])
             table = _transfers(arithmetic, system, flows, coefficients, program.exchanges_rest)

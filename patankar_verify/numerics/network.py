@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patankar_verify.numerics.arithmetic import FLOAT, Arithmetic, Array, Floats, Indices
+from patankar_verify.numerics.edges import layers_of, summed_by_edge
 from patankar_verify.numerics.system import System
 
 
@@ -219,14 +220,7 @@ class Network(System):
 
     @cached_property
     def _layers(self) -> list[Indices]:
-        """The first flux of each edge, then the second of each edge that has one, and so on."""
-        layers: list[Indices] = []
-        left = np.arange(len(self.fluxes))
-        while not layers or left.size:
-            first = np.unique(self.edge_of_flux[left], return_index=True)[1]
-            layers.append(left[first])
-            left = np.delete(left, first)
-        return layers
+        return layers_of(self.edge_of_flux)
 
     @cached_property
     def flux_edges(self) -> tuple[Indices, Indices]:
@@ -240,12 +234,7 @@ class Network(System):
         return _values(self.table, self._parameters[arithmetic], t, extended)
 
     def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
-        values = self.flux_values(arithmetic, t, u)
-        flows = values[self._layers[0]]
-        for layer in self._layers[1:]:
-            edges = self.edge_of_flux[layer]
-            flows[edges] = flows[edges] + values[layer]
-        return flows
+        return summed_by_edge(self.flux_values(arithmetic, t, u), self.edge_of_flux, self._layers)
 
     @cached_property
     def _parts(self) -> dict[str, tuple[Table, tuple[Floats, ...], Indices]]:

@@ -3,7 +3,7 @@
 Value 0 is the state `u`, and operation i defines value i + 1.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -67,7 +67,34 @@ class Correction:
     rates: int
 
 
-Operation: TypeAlias = Rates | Mix | Stage | Correction
+@dataclass(frozen=True)
+class Limited:
+    """`y = base + m·Δt Σ weight·f`, where m is the product of `y_j / sigma_j` over falling species.
+
+    With `mean` it is their geometric mean, and without any it is 1.
+    """
+
+    base: int
+    rates: tuple[int, ...]
+    weights: tuple[Fraction, ...]
+    sigma: int
+    mean: bool = False
+
+
+@dataclass(frozen=True)
+class Damped:
+    """`u + φ(X)·g` with `g = Δt Σ weight·f` and `φ(X) = (1 − e^−X)/X`.
+
+    X is `Δt Σ weight·Σ_j loss_j/u_j`, or with a predictor y it is `2·Σ_j max(y − u − g, 0)_j/u_j`.
+    """
+
+    rates: tuple[int, ...]
+    weights: tuple[Fraction, ...]
+    predictor: int | None = None
+
+
+Operation: TypeAlias = Rates | Mix | Stage | Correction | Limited | Damped
+Update: TypeAlias = Stage | Limited | Damped
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +109,21 @@ class Program:
     exchanges_rest: bool = True
 
     @cached_property
-    def subtraction_free(self) -> bool:
+    def positive(self) -> bool:
         return self.exchanges_rest and all(op.weighting != "explicit" for op in self.stages)
+
+    @cached_property
+    def subtraction_free(self) -> bool:
+        return self.positive and self.updates == self.stages
+
+    @cached_property
+    def needs_donors(self) -> bool:
+        """Whether it weights what a species gains by the species that this comes from."""
+        return any(op.weighting != "losses" for op in self.stages)
+
+    @property
+    def updates(self) -> list[Update]:
+        return [op for op in self.operations if isinstance(op, Update)]
 
     @property
     def stages(self) -> list[Stage]:
@@ -100,7 +140,7 @@ class Program:
             match op:
                 case Rates():
                     return replace(op, abscissa=change("abscissa", op.abscissa))
-                case Stage():
+                case Stage() | Limited() | Damped():
                     return replace(op, weights=tuple(change("weight", w) for w in op.weights))
                 case Mix():
                     return Mix(tuple(map(changed_monomial, op.monomials)))
@@ -111,53 +151,3 @@ class Program:
             return replace(term, factor=factor, exponent=exponent)
 
         return replace(self, operations=tuple(map(changed, self.operations)))
-
-
-class Builder:
-    """Writes a program in the notation of the formulas. Each method returns the value it adds."""
-
-    def __init__(self) -> None:
-        self._values: dict[Operation, int] = {}
-
-    def _add(self, operation: Operation) -> int:
-        return self._values.setdefault(operation, len(self._values) + 1)
-
-    def rates(self, state: int, abscissa: Exact) -> int:
-        return self._add(Rates(state, Fraction(abscissa)))
-
-    def mix(self, *monomials: Monomial) -> int:
-        return self._add(Mix(monomials))
-
-    def sum(self, parts: Mapping[int, Exact]) -> int:
-        """A linear combination of states."""
-        monomials = [Monomial(Fraction(c), value) for value, c in parts.items() if c]
-        if len(monomials) == 1 and monomials[0].factor == 1:
-            return monomials[0].value
-        return self.mix(*monomials)
-
-    def blend(self, state: int, exponent: Exact) -> int:
-        """`u · (state / u)^exponent`."""
-        if exponent == 1:
-            return state
-        return self.mix(Monomial(Fraction(1), U, state, U, Fraction(exponent)))
-
-    def stage(
-        self,
-        base: int,
-        terms: Sequence[tuple[Exact, int]],
-        sigma: int,
-        weighting: Weighting = "modified",
-        *,
-        source: Exact = 1,
-        sink: Exact = 1,
-    ) -> int:
-        weights, rates = tuple(Fraction(c) for c, _ in terms), tuple(k for _, k in terms)
-        return self._add(
-            Stage(base, rates, weights, sigma, weighting, Fraction(source), Fraction(sink))
-        )
-
-    def correction(self, state: int, rates: int) -> int:
-        return self._add(Correction(state, rates))
-
-    def program(self) -> Program:
-        return Program(tuple(self._values))

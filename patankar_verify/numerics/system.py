@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mpmath
 import numpy as np
@@ -17,6 +17,9 @@ from patankar_verify.numerics.arithmetic import (
     to_mpf,
 )
 from patankar_verify.numerics.errors import UsageError
+
+if TYPE_CHECKING:
+    from patankar_verify.numerics.reactions import Reactions
 
 Term: TypeAlias = Callable[[Any, Any], Any]
 
@@ -49,6 +52,9 @@ class System:
     [-3.0, 3.0]
     """
 
+    without_donors: str | None = None
+    """What keeps some flux from having one donor, in words."""
+
     def __init__(
         self, size: int, production: Term, source: Term | None = None, sink: Term | None = None
     ) -> None:
@@ -61,6 +67,43 @@ class System:
                 raise UsageError(f"{name} must be a function of (t, u), not {function!r}")
         self._has_source = source is not None
         self._has_sink = sink is not None
+
+    @staticmethod
+    def from_reactions(stoichiometry: ArrayLike, rates: Term) -> "Reactions":
+        """The system `u' = stoichiometry @ rates(t, u)`.
+
+        A reaction that consumes one species, and makes no more than it takes, is a flux from that
+        donor. Any other shows as sinks and sources, and a scheme that needs donors refuses it.
+
+        Parameters
+        ----------
+        stoichiometry
+            Species by reactions. Entries may be numbers, fractions or strings such as "1/3". A
+            float stands for the simple fraction or the decimal that rounds to it.
+        rates
+            `rates(t, u)` gives one rate per reaction. It is non-negative, and vanishes with each
+            species that the reaction consumes.
+
+        Returns
+        -------
+        System
+            It also has `stoichiometry`, `rates(t, u)`, and `invariants`: an exact basis, in whole
+            numbers, of the vectors w for which `w · u` is constant.
+
+        Raises
+        ------
+        UsageError
+            If the stoichiometry is no matrix of finite numbers, or `rates` is no function.
+
+        Examples
+        --------
+        >>> water = System.from_reactions([[-2], [-1], [2]], lambda t, u: [u[0] ** 2 * u[1]])
+        >>> water.rhs(0.0, [1.0, 3.0, 0.0]).tolist(), water.invariants
+        ([-6.0, -3.0, 6.0], [(-1, 2, 0), (1, 0, 1)])
+        """
+        from patankar_verify.numerics.reactions import Reactions, changes_of
+
+        return Reactions(*changes_of(stoichiometry), rates)
 
     @property
     def conservative(self) -> bool:

@@ -58,6 +58,11 @@ class Wide:
         total = np.ldexp(self.mantissa, self.exponent - top).sum(axis=axis)
         return Wide.of(total, top.squeeze(axis))
 
+    def exp(self) -> Wide:
+        power = np.clip(self.rounded(), -_LARGEST_EXPONENT / 2, _LARGEST_EXPONENT / 2)
+        whole = np.nan_to_num(np.round(power / np.log(2)) * (np.abs(power) > 700))
+        return Wide.of(np.exp(power - whole * np.log(2)), whole.astype(np.int32))
+
     def __getitem__(self, index: Any) -> Wide:
         return Wide(self.mantissa[index], self.exponent[index])
 

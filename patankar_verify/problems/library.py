@@ -72,6 +72,17 @@ _BRUSSELATOR = [
     flux(5, 4, 1.0, 4, 4),
     flux(4, 3, 1.0),
 ]
+
+
+def _carbon_nitrogen_rates(t: float, u: Any) -> Any:
+    c, n, p, _ = u
+    return [c / (1 + c) * n / (1 + n) * p, 0.3 * p]
+
+
+def _robertson_rates(t: float, u: Any) -> Any:
+    return [0.04 * u[0], 1e4 * u[1] * u[2], 3e7 * u[1] ** 2]
+
+
 _ALL = [
     _closed("robertson", ROBERTSON, [1, 0, 0], 1e11, _TEST_SET),
     _hires(),
@@ -114,6 +125,21 @@ _ALL = [
         10,
         "Burchard, Deleersnijder and Meister 2005",
     ),
+    Problem(
+        System.from_reactions([[-1, 0], [-1, 0], [1, -1], [0, 1]], _carbon_nitrogen_rates),
+        (29.98, 9.98, 0.01, 0.01),
+        30,
+        name="carbon_nitrogen",
+        invariants=[(1, 0, 1, 1), (0, 1, 1, 1)],
+        citation="Bruggeman, Burchard, Kooi and Sommeijer 2007",
+    ),
+    _closed(
+        "robertson_reactions",
+        System.from_reactions([[-1, 1, 0], [1, -1, -1], [0, 0, 1]], _robertson_rates),
+        [1, 0, 0],
+        1e11,
+        _TEST_SET,
+    ),
 ]
 PROBLEMS: Mapping[str, Problem] = MappingProxyType({problem.name: problem for problem in _ALL})
 
@@ -140,7 +166,7 @@ def get_problem(name: str) -> Problem:
     >>> get_problem("Robertson").initial
     (1, 0, 0)
     """
-    key = re.sub(r"[\s-]+", "_", str(name).strip().lower())
+    key = re.sub(r"[\s–-]+", "_", str(name).strip().lower())
     if key not in PROBLEMS:
         raise UsageError(f"unknown problem {name!r}: {suggestion(key, PROBLEMS)}")
     return PROBLEMS[key]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,7 @@ from patankar_verify.numerics import runge_kutta as engine
 from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Array, Floats, PreciseArithmetic
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.rationals import exact
 from patankar_verify.numerics.runge_kutta import Tableau
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
@@ -106,14 +106,6 @@ def _same(tableau: Tableau, bits: int) -> Tableau:
     return tableau
 
 
-def _exact(value: Any) -> Fraction:
-    """A float stands for the simple fraction that rounds to it, if there is one."""
-    if isinstance(value, float | np.floating):
-        simple = Fraction(float(value)).limit_denominator(10**6)
-        return simple if float(simple) == value else Fraction(repr(float(value)))
-    return Fraction(int(value) if isinstance(value, np.integer) else value)
-
-
 def runge_kutta(
     a: Sequence[Sequence[Any]], b: Sequence[Any], c: Sequence[Any] | None = None
 ) -> Classical:
@@ -141,8 +133,8 @@ def runge_kutta(
     'butcher(0,0;2/3,0;0.25,0.75)'
     """
     try:
-        rows = [[_exact(x) for x in row] for row in (*a, b)]
-        nodes = None if c is None else [_exact(x) for x in c]
+        rows = [[exact(x) for x in row] for row in (*a, b)]
+        nodes = None if c is None else [exact(x) for x in c]
     except (TypeError, ValueError, ArithmeticError) as error:
         raise UsageError(f"a Butcher tableau holds finite numbers: {error}") from None
     stages = len(rows) - 1

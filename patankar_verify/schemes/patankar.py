@@ -19,7 +19,7 @@ from patankar_verify.numerics.arithmetic import (
     PreciseArithmetic,
 )
 from patankar_verify.numerics.flooring import under_each_floor
-from patankar_verify.numerics.program import Mix, Program, Rates, Role
+from patankar_verify.numerics.program import Limited, Mix, Program, Rates, Role
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity
@@ -55,17 +55,28 @@ class Patankar(Scheme):
 
     @property
     def subtraction_free(self) -> bool:
-        return self.exchanges_rest
+        return self.program().subtraction_free
+
+    @property
+    def positive(self) -> bool:
+        return self.program().positive
+
+    @property
+    def needs_donors(self) -> bool:
+        return self.program().needs_donors
 
     @cached_property
     def cost(self) -> float:
-        return sum(max(1, len(stage.rates) / 6) for stage in self.program().stages)
+        return sum(max(1, len(stage.rates) / 6) for stage in self.program().updates)
 
     @property
     def work(self) -> str:
         solves = sum(stage.weighting == "modified" for stage in self.program().stages)
-        rates = self.evaluations
-        return f"{solves} solve{'s' * (solves != 1)}, {rates} rate{'s' * (rates != 1)}"
+        roots = sum(isinstance(op, Limited) for op in self.program().operations)
+        counts = {"root": roots} if roots else {}
+        counts |= {"solve": solves} if solves or not roots else {}
+        counts["rate"] = self.evaluations
+        return ", ".join(f"{count} {word}{'s' * (count != 1)}" for word, count in counts.items())
 
     @cached_property
     def evaluations(self) -> int:

@@ -160,6 +160,8 @@ class Scheme(ABC):
     def checked(self, system: System, t: Any, u: Any, dt: Any) -> Cases:
         if not isinstance(system, System):
             raise UsageError(f"system must be a patankar_verify.System, not {system!r}")
+        if misfit := self.misfit(system):
+            raise UsageError(misfit)
         try:
             t, u, dt = (np.asarray(x, dtype=np.float64) for x in (t, u, dt))
         except (TypeError, ValueError) as error:
@@ -171,7 +173,7 @@ class Scheme(ABC):
             raise UsageError("t, u and dt must be finite")
         if lowest[2] < 0:
             raise UsageError("dt must not be negative")
-        if self.subtraction_free and lowest[1] < 0:
+        if self.positive and lowest[1] < 0:
             raise UsageError(f"{self.name} needs a state without negative components")
         try:
             (count,) = np.broadcast_shapes(t.shape, dt.shape, u.shape[:-1], 1)
@@ -190,6 +192,24 @@ class Scheme(ABC):
     @abstractmethod
     def subtraction_free(self) -> bool:
         """Whether each component is accurate to its own size, however ill-conditioned the case."""
+
+    @property
+    def positive(self) -> bool:
+        return self.subtraction_free
+
+    @property
+    def needs_donors(self) -> bool:
+        """Whether it must know which species each gain comes from."""
+        return False
+
+    def misfit(self, system: System) -> str | None:
+        """Why it cannot step this system, if it cannot."""
+        if self.needs_donors and system.without_donors:
+            return (
+                f"{self.name} weights each flux by its one donor, but {system.without_donors}. "
+                "Schemes such as mbbks2 and geco2 need no donors"
+            )
+        return None
 
     @property
     @abstractmethod
@@ -226,6 +246,8 @@ class Scheme(ABC):
         return (self,)
 
     def march(self, system: System, t: Floats, u: Floats, steps: Floats) -> Run:
+        if misfit := self.misfit(system):
+            raise UsageError(misfit)
         if isinstance(system, WithYields):
             return Run(self.path(system.network, t, u * system.weights, steps) / system.weights)
         return Run(self.path(system, t, u, steps))

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from patankar_verify.numerics.errors import UsageError, one_line, suggestion
+from patankar_verify.schemes.names import get_scheme
+from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects import sources
 from patankar_verify.subjects.implementation import Implementation
 from patankar_verify.subjects.vouching import still_defines
@@ -181,3 +183,16 @@ def load_function(address: Address) -> Implementation:
     if address.file and address.file.resolve() not in map(Path.resolve, description.files):
         description = replace(description, files=(*description.files, address.file))
     return replace(implementation, description=description)
+
+
+def find_scheme(given: str | Scheme) -> Scheme:
+    """From a catalogue name, or from the address of a scheme that is defined as data."""
+    if isinstance(given, Scheme):
+        return given
+    if ":" not in given:
+        return get_scheme(given)
+    if not isinstance(found := Address.of(given).load(), Scheme):
+        raise UsageError(
+            f"{given} is a {type(found).__name__}, not a scheme from patankar_verify.define_scheme"
+        )
+    return found

@@ -4,7 +4,18 @@ from importlib import import_module
 
 from patankar_verify.schemes.family import Family
 
-_FILES = ("euler", "mprk22", "mprk32", "mprk43", "mprkso43", "mpdec", "sirk")
+_FILES = (
+    "euler",
+    "mprk22",
+    "mprk32",
+    "mprk43",
+    "mprkso43",
+    "mpdec",
+    "sirk",
+    "prk2",
+    "bbks",
+    "geco",
+)
 FAMILIES = {
     name: found
     for file in _FILES

@@ -2,8 +2,9 @@
 
 from fractions import Fraction
 
+from patankar_verify.numerics.builder import Builder
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.program import Builder, Program, U
+from patankar_verify.numerics.program import Program, U
 from patankar_verify.schemes.family import USUAL_VALUES, Member, family
 from patankar_verify.schemes.scheme import COMPUTED, PAPER, Control, Facts, Sourced, spelled
 

@@ -2,7 +2,8 @@
 
 from fractions import Fraction
 
-from patankar_verify.numerics.program import Builder, U
+from patankar_verify.numerics.builder import Builder
+from patankar_verify.numerics.program import U
 from patankar_verify.schemes.family import Member, family
 from patankar_verify.schemes.scheme import PAPER, Facts, Sourced
 

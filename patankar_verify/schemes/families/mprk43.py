@@ -3,8 +3,9 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+from patankar_verify.numerics.builder import Builder
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.program import Builder, U
+from patankar_verify.numerics.program import U
 from patankar_verify.schemes.family import USUAL_VALUES, Member, family
 from patankar_verify.schemes.misprints import without_rest_term
 from patankar_verify.schemes.scheme import COMPUTED, PAPER, Control, Facts, Sourced

@@ -5,7 +5,8 @@ Both are of second order, positive and keep steady states. Neither is conservati
 
 from fractions import Fraction
 
-from patankar_verify.numerics.program import Builder, Exact, U
+from patankar_verify.numerics.builder import Builder
+from patankar_verify.numerics.program import Exact, U
 from patankar_verify.schemes.family import Member, family
 from patankar_verify.schemes.scheme import PAPER, Facts, Sourced
 
