@@ -21,6 +21,7 @@ _DECLARED = (
     "zeros",
     "invariants",
     "yields",
+    "stable",
     "estimate",
     "dense_output",
     "adaptive",

@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 
 from patankar_verify import strategies
 from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.mechanism import Mechanism, Reaction
 from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.problems.problem import Problem
 from patankar_verify.problems.validation import invariants_of
 from patankar_verify.strategies.batches import sample_states
 from patankar_verify.trials import sampling
+from patankar_verify.trials.donors import needs_donors
 from patankar_verify.trials.judging import Property, examiner, judge
 from patankar_verify.trials.oracle import Claim, Oracle
 from patankar_verify.trials.rings import CORE
@@ -27,6 +29,19 @@ _CORNERS = [
     Network(4, [*PAIR.fluxes, flux(2, 3, 0.1), flux(3, 2, 0.02)]),
     Network(4, [flux(0, 2, 1.0, 1), flux(2, 0, 0.1), flux(3, 1, 0.5, 0)]),
     Network(3, PAIR.fluxes),
+]
+
+
+_MECHANISMS = [
+    Mechanism(3, [Reaction((0, 1), (2,), 1.0)]),
+    Mechanism(
+        4,
+        [
+            Reaction((0, 1, 1), (2,), 1.0),
+            Reaction((2,), (3,), 0.25),
+            Reaction((3,), (0, 1, 1), 0.125),
+        ],
+    ),
 ]
 
 
@@ -65,6 +80,8 @@ def _weights(trial: Trial, cases: Cases) -> Floats:
         if problem.system == cases.system:
             every = [invariant.weights for invariant in invariants_of(problem)[0]]
             return np.reshape(_owed(trial, problem) or every, (-1, cases.system.size))
+    if isinstance(cases.system, Mechanism):
+        return np.array(cases.system.invariants, dtype=np.float64).reshape(-1, cases.system.size)
     return _pools(cases.system) if isinstance(cases.system, Network) else cases.u[:0]
 
 
@@ -100,16 +117,31 @@ KEPT = Property(
 )
 
 
-def _source(trial: Trial) -> CaseSource:
-    def expand(example: Any, random: np.random.Generator, count: int) -> Cases:
-        system, mass = example
-        u = mass * sample_states(random, count, system.size, 1e-6)
-        return sampling.timed_cases(system.rescaled(mass), u, CORE.largest, random, count)
+def _expand(example: Any, random: np.random.Generator, count: int) -> Cases:
+    system, mass = example
+    u = mass * sample_states(random, count, system.size, 1e-6)
+    return sampling.timed_cases(system.rescaled(mass), u, CORE.largest, random, count)
 
+
+def _networks(trial: Trial) -> CaseSource | None:
+    """Reactions that conserve several elements, if the subject can take them."""
+    corners = [(system, 1.0) for system in _MECHANISMS if trial.handles(system)]
+    if not corners or needs_donors(trial):
+        return None
+    if not trial.claims.get("invariants"):
+        return CaseSource(corners, None, _expand)
+    largest = sampling.drawable(trial)["max_size"]
+    systems = st.one_of(
+        [strategies.reaction_networks(elements=n, max_size=largest) for n in (2, 3) if n < largest]
+    )
+    return CaseSource(corners, st.tuples(systems, sampling.MASSES), _expand)
+
+
+def _pooled(trial: Trial) -> CaseSource:
     options = sampling.drawable(trial)
     options.pop("min_size", None)
     corners = [system for system in (*_CORNERS, PAIR) if trial.handles(system)]
-    source = CaseSource([(system, 1.0) for system in corners], None, expand)
+    source = CaseSource([(system, 1.0) for system in corners], None, _expand)
     if not trial.claims.get("invariants"):
         return source
     if options["max_size"] >= 4:
@@ -128,22 +160,37 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
             if _owed(trial, problem) or finding.no_state:
                 return Outcome(f"{problem.name}: {finding.message}", finding)
             lost.append(f"the invariants of {problem.name}")
-    cases, finding = trial.count(2000 if claimed else 100), None
-    if not trial.model:
-        finding = search(trial, KEPT, _source(trial), tally, name="invariants", cases=cases)
-    if finding and (claimed or finding.no_state):
-        return Outcome(finding.message, finding)
-    lost += ["the total of each closed pool"] * bool(finding)
+    cases, networks = (
+        trial.count(2000 if claimed else 100),
+        None if trial.model else _networks(trial),
+    )
+    for source, what in (
+        (None if trial.model else _pooled(trial), "the total of each closed pool"),
+        (networks, "the elements of a reaction network"),
+    ):
+        if source and (
+            finding := search(trial, KEPT, source, tally, name="invariants", cases=cases)
+        ):
+            if claimed or finding.no_state:
+                return Outcome(finding.message, finding)
+            lost.append(what)
     if lost:
         weakness = f"does not keep {' or '.join(lost)}"
         return Outcome(weakness, weakness=weakness)
-    return Outcome(
+    summary = (
         f"relative change up to {max(tally.worst, 0):.2g} in the core; holds on {tally.extent}"
     )
+    if not trial.model:
+        summary += (
+            ", and on reaction networks"
+            if networks
+            else "; it cannot take reactions of two reactants"
+        )
+    return Outcome(summary)
 
 
 ORACLE = Oracle(
-    title="Each closed pool keeps its total, and a problem the invariants that it states.",
+    title="Pools keep their totals, reactions their elements, and problems their invariants.",
     claims=[Claim(name="invariants", words="keeps linear invariants")],
     claimed_if=lambda trial: any(_owed(trial, problem) for problem in trial.problems),
     explore=_explore,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from patankar_verify.numerics.system import System
     from patankar_verify.plugin.decorator import certified
     from patankar_verify.schemes.classical import runge_kutta
+    from patankar_verify.schemes.defined import define_scheme
     from patankar_verify.schemes.ivp import ivp_method
     from patankar_verify.schemes.names import get_scheme
 
@@ -23,6 +24,7 @@ __all__ = [
     "UsageError",
     "certified",
     "certify",
+    "define_scheme",
     "get_scheme",
     "ivp_method",
     "measure",
@@ -36,6 +38,7 @@ _HOMES = {
     "UsageError": "numerics.errors",
     "certified": "plugin.decorator",
     "certify": "api",
+    "define_scheme": "schemes.defined",
     "get_scheme": "schemes.names",
     "ivp_method": "schemes.ivp",
     "measure": "api",

@@ -19,6 +19,7 @@ from patankar_verify.options import in_scope
 from patankar_verify.problems import Problem, get_problem
 from patankar_verify.problems.problem import checked_times
 from patankar_verify.reporting.folder import ReportFolder
+from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects.launching import kept_warm
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.subjects.target import resolve
@@ -26,7 +27,7 @@ from patankar_verify.trials.wording import shown
 
 
 @with_keywords(in_scope("loading", "subject", "run"))
-def certify(subject: object, claims: str | None = None, **options: Any) -> Certificate:
+def certify(subject: object, claims: str | Scheme | None = None, **options: Any) -> Certificate:
     """Hold a subject to its claims.
 
     Parameters
@@ -37,7 +38,8 @@ def certify(subject: object, claims: str | None = None, **options: Any) -> Certi
         "library.so:symbol" or "exec:COMMAND".
     claims
         A catalogue name such as "mprk22(1)", a list such as "order=2,positive,overshoot=1.5",
-        or both. A built-in claims itself, and others "order=1,positive,conservative,steady_state".
+        or both. A scheme from `define_scheme` or its "file.py:name" can stand for the name.
+        A scheme claims itself, and others "order=1,positive,conservative,steady_state".
     {options}
 
     Returns

@@ -80,7 +80,7 @@ def _seed(value: Any) -> int:
 class Options:
     claims: str | None = _option(
         metavar="C",
-        help="a catalogue name, or a list such as order=2,positive,conservative,overshoot=1.5",
+        help="a catalogue name, file.py:scheme, or a list such as order=2,positive,overshoot=1.5",
         in_settings=(str, list),
     )
     without: frozenset[str] = _option(

@@ -4,6 +4,7 @@ They construct valid values rather than filter, and shrink to two species with r
 system is a `patankar_verify.System` whose `repr` is the code that makes it.
 """
 
+from patankar_verify.strategies.reactions import reaction_networks
 from patankar_verify.strategies.systems import (
     conservative_systems,
     open_systems,
@@ -24,6 +25,7 @@ __all__ = [
     "large_systems",
     "open_systems",
     "pooled_systems",
+    "reaction_networks",
     "states",
     "states_with_zeros",
     "steady_systems",

@@ -12,6 +12,7 @@ from patankar_verify.numerics.runge_kutta import Tableau
 
 BITS = 400
 """How accurate the tableau must be. A coefficient below 2^(−BITS/2) is an exact zero."""
+_ZERO = Fraction(1, 2 ** (BITS // 2))
 
 
 def _determinant(matrix: Array) -> Array:
@@ -27,7 +28,7 @@ def _determinant(matrix: Array) -> Array:
 
 def _positive_roots(coefficients: Array) -> list[float]:
     """As eigenvalues of the companion matrix, which copes with multiple roots."""
-    kept = np.flatnonzero(abs(coefficients) > Fraction(1, 2 ** (BITS // 2)))
+    kept = np.flatnonzero(abs(coefficients) > _ZERO)
     if len(kept) < 2:
         return []
     arithmetic, core = precise(BITS), coefficients[kept[0] : kept[-1] + 1]
@@ -36,6 +37,13 @@ def _positive_roots(coefficients: Array) -> list[float]:
     matrix = arithmetic.context.matrix(arithmetic.array(companion).tolist())
     roots = [matrix[0, 0]] if len(core) == 2 else arithmetic.context.eig(matrix, right=False)
     return [float(root.real) for root in roots if root.real > 0 and abs(root.imag) < 1e-9]
+
+
+def stability_polynomials(tableau: Tableau) -> tuple[Array, Array]:
+    """The numerator and the denominator of R, in rising powers of z."""
+    a = np.array(tableau.a, dtype=object)
+    above, below = _determinant(np.array([tableau.b], dtype=object) - a), _determinant(-a)
+    return above * (abs(above) > _ZERO), below * (abs(below) > _ZERO)
 
 
 def exact_bound(tableau: Tableau, kind: Kind) -> tuple[float, list[float]]:

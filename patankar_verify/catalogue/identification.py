@@ -73,7 +73,7 @@ class _Candidate:
 def _readings(scheme: Scheme) -> Iterator[_Candidate]:
     """The scheme under either sign rule, and with every choice of its misprints."""
     yield from map(_Candidate, scheme.variants)
-    if isinstance(scheme, Patankar):
+    if isinstance(scheme, Patankar) and scheme.family:
         options = [[None, *ways.items()] for ways in scheme.family.misprints]
         choices = [dict(filter(None, choice)) for choice in product(*options)]
         for edits in sorted(filter(None, choices), key=len):
@@ -160,7 +160,7 @@ def identify(stepper: Stepper, probes: Probes, *, near: Scheme | None = None) ->
     partial: list[tuple[int, int, _Candidate, list[str]]] = []
     with np.errstate(all="ignore"):
         for scheme in _schemes(stepper, probes, run.states, tolerance, near):
-            for candidate in _readings(scheme):
+            for candidate in () if scheme.misfit(probes.first.system) else _readings(scheme):
                 distance = float(
                     np.abs(_residual(candidate.scheme, probes.first, run.states)).max()
                 )

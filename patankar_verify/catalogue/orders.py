@@ -15,7 +15,9 @@ def origin(scheme: Scheme) -> str:
 def classical_order(scheme: Scheme) -> Sourced:
     nominal = scheme.facts.order
     if scheme.facts.analysed:
-        return Sourced(nominal, origin(scheme))
+        return Sourced(
+            nominal, origin(scheme) if scheme.facts.source else "stated: in its definition"
+        )
     measured = min(measure_order(scheme, case, nominal).at_least for case in panel().values())
     return Sourced(min(measured, nominal), COMPUTED)
 

@@ -20,6 +20,12 @@ def _warnings(request: Request) -> list[str]:
         if request.claims.get("invariants"):
             raise UsageError(flaw)
         warnings.append(f"{flaw}, so it is not judged")
+    for problem in problems:
+        if (why := problem.system.without_donors) and not request.claims.scheme:
+            warnings.append(
+                f"in the problem {problem.name!r}, {why}: it shows as sinks and sources, "
+                "which do not suit a scheme that needs donors"
+            )
     return warnings
 
 
@@ -27,6 +33,9 @@ def _misfit(request: Request, subject: Subject) -> str | None:
     options, name = request.options, request.target.name
     without = options.without | subject.description.without
     for problem in (given.problem for given in request.problems):
+        for scheme in filter(None, (subject.scheme, request.claims.scheme)):
+            if why := scheme.misfit(problem.system):
+                return f"the problem {problem.name!r} does not suit: {why}"
         size, lacking = problem.system.size, words_for(without & features_of(problem))
         if lacking or size not in (options.species or [size]):
             what = LACKS[lacking[0]] if lacking else f"{size} species"

@@ -7,25 +7,32 @@ from patankar_verify.catalogue.claims import Claims
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.numerics.errors import UsageError, suggestion
 from patankar_verify.oracles import CLAIMS
-from patankar_verify.schemes.names import KNOWN, UnknownSchemeError, get_scheme
+from patankar_verify.schemes.names import KNOWN, UnknownSchemeError
 from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.subjects.loading import find_scheme
 
 DEFAULT = "order=1,positive,conservative,steady_state"
 
 
 def _scheme(item: str) -> Scheme:
     try:
-        return get_scheme(item)
+        return find_scheme(item)
     except UnknownSchemeError:
         word = re.split(r"[=(]", item)[0]
         raise UsageError(f"unknown claim {item!r}: {suggestion(word, [*CLAIMS, *KNOWN])}") from None
+
+
+def _tidied(item: str) -> str:
+    """The address of a scheme keeps its case and its spaces."""
+    plain = re.sub(r"\s", "", item.lower())
+    return item.strip() if ":" in item and plain.partition("=")[0] not in CLAIMS else plain
 
 
 def parse_claims(text: str) -> Claims:
     """A scheme's claims, a list of properties, or the first with some replaced by the second."""
     if not isinstance(text, str):
         raise UsageError(f"claims are a string such as 'mprk22(1)' or {DEFAULT!r}, not {text!r}")
-    items = [item for item in re.split(r",(?![^(]*\))", re.sub(r"\s", "", text.lower())) if item]
+    items = [item for given in re.split(r",(?![^(]*\))", text) if (item := _tidied(given))]
     if not items:
         raise UsageError(f"the claims are empty: name a scheme, or list some such as {DEFAULT!r}")
     scheme, stated = None, {}

@@ -13,6 +13,7 @@ from patankar_verify.analysis.confirmation import noise
 from patankar_verify.certification.certificate import jsonable
 from patankar_verify.certification.request import Request
 from patankar_verify.numerics.exact import reference_solution
+from patankar_verify.numerics.mechanism import Mechanism
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases, SubjectLostError, repeat
 from patankar_verify.numerics.variations import stiffness
@@ -60,7 +61,7 @@ def _case(case: Cases, problems: Sequence[Problem]) -> dict[str, Any]:
 def _read_case(data: Mapping[str, Any], problems: Sequence[Problem]) -> Cases | None:
     systems = {p.name: p.system for p in problems if p.system.size == len(data["u"])}
     stored = data["system"]
-    system = systems.get(stored["problem"]) if "problem" in stored else Network.from_json(stored)
+    system = systems.get(stored["problem"]) if "problem" in stored else Mechanism.from_json(stored)
     if system is None:
         return None
     return Cases.of(system, float(data["t"]), np.array(data["u"], float), float(data["dt"]))

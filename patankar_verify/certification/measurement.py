@@ -13,6 +13,7 @@ from patankar_verify.analysis.order import Order, measure_order, precision_for, 
 from patankar_verify.analysis.oscillation import KINDS, Kind
 from patankar_verify.analysis.panel import PANEL
 from patankar_verify.catalogue.claims import Claims, rounded_down
+from patankar_verify.catalogue.stability import stability_bound, stability_formula
 from patankar_verify.certification.certificate import jsonable
 from patankar_verify.certification.passing import Remedy, passing_claims
 from patankar_verify.certification.request import Request
@@ -72,6 +73,10 @@ class Measurement:
     """Why there are options that were not asked for, and claims below what was measured."""
     not_applicable: dict[str, str] = field(default_factory=dict)
     """The checks that have no meaning for the subject, and why. Their figures are None."""
+    stability_bound: float | None = None
+    """The first Δt·|λ| at which a steady state of two species repels."""
+    stability_function: str | None = None
+    """R(z) of a scheme that is given as data, if it is short."""
 
     def to_json(self) -> dict[str, Any]:
         return jsonable(asdict(self))
@@ -201,6 +206,15 @@ def _of_its_parts(trial: Trial) -> dict[str, Any]:
     return found
 
 
+def _first_repelling(trial: Trial) -> float | None:
+    if trial.built_in:
+        return stability_bound(trial.built_in)
+    try:
+        return ORACLES["stable"].explore(trial, Tally()).details["measured_bound"]
+    except SubjectLostError:
+        return None  # The claim is put to its check below, which meets this again.
+
+
 def _exact_bounds(scheme: Classical) -> dict[str, float | None]:
     roots = {k: stability.exact_bound(scheme.tableau(stability.BITS), k)[0] for k in KINDS}
     return {str(k): root if root < math.inf else None for k, root in roots.items()}
@@ -216,11 +230,13 @@ def _measured(
     near_zero = dict.fromkeys(("first_step_order", "vanishing_order"), (None, None))
     near_zero |= _near_zero(subject, orders["two species"].at_least) if free else {}
     found, smallest = _bounds(subject) if free else ({}, CORE.smallest)
+    repelling = _first_repelling(trial) if free else None
     claimable: dict[str, Any] = {
         "order": max(order, 0),
         **dict.fromkeys(_FLAGS, True),
         **{str(kind): _claimable(bound) for kind, bound in found.items()},
         **{name: value for name, (value, _) in near_zero.items()},
+        "stable": rounded_down(repelling) if repelling else math.inf,
         **_of_its_parts(trial),
     }
     passing = passing_claims(subject, request, claimable, found)
@@ -256,6 +272,8 @@ def _measured(
         options=[*options.words(), "--claims", claims] if claims else [],
         notes=passing.notes,
         not_applicable=inapplicable,
+        stability_bound=repelling,
+        stability_function=stability_formula(scheme) if scheme and free else None,
         positive=bool(passing.properties.get("positive")),
         conservative=bool(passing.properties.get("conservative")),
         steady_state=bool(passing.properties.get("steady_state")),

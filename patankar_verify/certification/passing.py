@@ -24,6 +24,7 @@ _CHECKS = {
     "steady_state": "steady_state",
     "direction": "direction",
     "overshoot": "overshoot",
+    "stable": "stable",
     "order": "order",
     "zeros": None,
     "estimate": "estimate",

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from patankar_verify.catalogue.claims import Claims
+from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.certification.claim_parsing import DEFAULT, parse_claims
 from patankar_verify.certification.user_problems import UserProblem, resolve_problem
 from patankar_verify.numerics.errors import UsageError, suggestion
@@ -14,6 +15,7 @@ from patankar_verify.options import PROFILES, Options, read_options
 from patankar_verify.oracles import ORACLES
 from patankar_verify.problems import Problem
 from patankar_verify.schemes.names import ALL
+from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects.target import Target, resolve, slug_for
 
 
@@ -38,6 +40,12 @@ class Request:
         stated = {*self.claims.stated(), *["model"] * (self.options.model is not None)}
         return [id for id, oracle in ORACLES.items() if not oracle.optional or id in stated]
 
+    def met(self, scheme: Scheme | None) -> "Request":
+        """Only loading shows that an address names a scheme, which then claims itself."""
+        if scheme is None or self.target.scheme or self.options.claims is not None:
+            return self
+        return replace(self, claims_text=self.target.name, claims=claims_of(scheme))
+
     def command(self) -> str | None:
         """The command that repeats this run, if its subject has an address."""
         address, words = self.target.address, list(self.options.words())
@@ -60,19 +68,24 @@ def request_for(
     **given: Any,
 ) -> Request:
     """The door: all that a user typed is checked and resolved here."""
-    options, target = read_options(given), resolve(subject)
+    target = resolve(subject)
+    claimed = target if given.get("claims") is None and target.scheme else None
+    if isinstance(given.get("claims"), Scheme):
+        claimed = resolve(given["claims"])
+        given["claims"] = claimed.address or claimed.name
+    options = read_options(given)
     for check, reason in (expected_failures or {}).items():
         known_check(check)
         if not (isinstance(reason, str) and reason.strip()):
             raise UsageError(f"the expected failure of {check} needs a reason")
-    usual = target.scheme.name if target.scheme else DEFAULT
+    usual = (target.address or target.name) if target.scheme else DEFAULT
     text = usual if options.claims is None else options.claims
     problems = options.problems if options.model is None else [options.model]
     request = Request(
         target=replace(target, name=name, slug=slug_for(name)) if name else target,
         options=options,
         claims_text=text,
-        claims=parse_claims(text),
+        claims=claims_of(claimed.scheme) if claimed else parse_claims(text),
         problems=tuple(map(resolve_problem, problems)),
         expected_failures=expected_failures or {},
     )

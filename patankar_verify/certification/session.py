@@ -102,13 +102,14 @@ class Session:
     """Loads the subject, and raises UsageError if anything about the request is wrong. Close it."""
 
     def __init__(self, request: Request, saved: Saved = (), *, diagnose: bool = True) -> None:
-        self.request, self._saved = request, saved
+        self._saved = saved
         self.spent: dict[str, dict[str, float]] = {}
         self._hangs = 0
         self._long = request.long_job and request.target.scheme is not None
         self._engine = engine_name(self._long)
         self.subject, self._warnings = admit(request)
-        self.trial = trial_for(self.subject, request, diagnose=diagnose)
+        self.request = request.met(self.subject.scheme)
+        self.trial = trial_for(self.subject, self.request, diagnose=diagnose)
 
     def __enter__(self) -> Session:
         return self

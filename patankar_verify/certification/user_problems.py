@@ -6,6 +6,8 @@ from functools import cached_property, partial
 from typing import Any
 
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.mechanism import Mechanism
+from patankar_verify.numerics.reactions import Reactions
 from patankar_verify.numerics.system import System
 from patankar_verify.problems import Problem, get_problem
 from patankar_verify.problems.validation import validate
@@ -36,6 +38,10 @@ class UserProblem:
                 f"{self.address or 'the problem'} is a {type(found).__name__}, "
                 "not a patankar_verify.problems.Problem or a System"
             )
+        if isinstance(found.system, Reactions | Mechanism) and (
+            found.invariants is None or not len(found.invariants)
+        ):
+            found = replace(found, invariants=found.system.invariants)
         return replace(found, name=self.address) if self.address else found
 
     @cached_property

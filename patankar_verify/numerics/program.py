@@ -117,6 +117,22 @@ class Program:
         return self.positive and self.updates == self.stages
 
     @cached_property
+    def conservative(self) -> bool:
+        """Whether the result is made of states that only ever moved mass."""
+        keeping = [True]
+        for op in self.operations:
+            match op:
+                case Stage():
+                    keeping.append(op.weighting != "losses" and keeping[op.base])
+                case Mix(terms):
+                    keeping.append(
+                        all(keeping[m.value] and m.numerator == m.denominator for m in terms)
+                    )
+                case _:
+                    keeping.append(isinstance(op, Limited | Damped))
+        return keeping[-1]
+
+    @cached_property
     def needs_donors(self) -> bool:
         """Whether it weights what a species gains by the species that this comes from."""
         return any(op.weighting != "losses" for op in self.stages)

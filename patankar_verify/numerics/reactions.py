@@ -46,17 +46,17 @@ def changes_of(stoichiometry: Any) -> tuple[int, list[Change]]:
 def _lacks_a_donor(change: Change) -> str | None:
     consumed = [i for i, x in change.items() if x < 0]
     if len(consumed) > 1:
-        return f"consumes the species {' and '.join(map(str, consumed))} together, so it has none"
+        return f"consumes the species {' and '.join(map(str, consumed))} together"
     if consumed and (surplus := sum(change.values())) > 0:
         taken = -change[consumed[0]]
         return (
             f"makes {taken + surplus} units from {taken} of species {consumed[0]}, so not all "
-            "of them have one (count the species in units of mass to avoid that)"
+            "of them have a donor (count the species in units of mass to avoid that)"
         )
     return None
 
 
-def _routes(change: Change, outside: int) -> Iterator[tuple[int, int, Fraction]]:
+def routes(change: Change, outside: int) -> Iterator[tuple[int, int, Fraction]]:
     """The receiver, donor and amount of each flux. Without one donor, all pass the outside."""
     consumed = [i for i, x in change.items() if x < 0]
     donor = consumed[0] if consumed and not _lacks_a_donor(change) else outside
@@ -74,16 +74,14 @@ class Reactions(System):
         if not callable(rates):
             raise UsageError(f"rates must be a function of (t, u), not {rates!r}")
         self.size, self.changes, self._rates = size, changes, rates
-        routes = [
-            (k, *route) for k, change in enumerate(changes) for route in _routes(change, size)
-        ]
+        fluxes = [(k, *route) for k, change in enumerate(changes) for route in routes(change, size)]
         self._reactions, receivers, donors = (
-            np.array([route[place] for route in routes], dtype=np.intp) for place in range(3)
+            np.array([route[place] for route in fluxes], dtype=np.intp) for place in range(3)
         )
-        self._amounts = np.array([route[3] for route in routes], dtype=object)[:, None]
+        self._amounts = np.array([route[3] for route in fluxes], dtype=object)[:, None]
         self._converted: dict[Arithmetic, Array] = {}
         places, self._edges = np.unique(receivers * (size + 1) + donors, return_inverse=True)
-        self._ends = np.divmod(places, size + 1)
+        self._ends: tuple[Indices, Indices] = places // (size + 1), places % (size + 1)
         self._has_source, self._has_sink = size in donors, size in receivers
         reasons = ((k, _lacks_a_donor(change)) for k, change in enumerate(changes))
         self.without_donors = next((f"reaction {k} {why}" for k, why in reasons if why), None)

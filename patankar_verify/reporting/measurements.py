@@ -48,6 +48,9 @@ def _on_two_species(m: Measurement) -> Iterator[tuple[str, object, str]]:
         if m.exact_bounds:
             exact = m.exact_bounds[kind]
             yield "  from R(−Δt), exactly", f"{exact:.9g}" if exact else "none", ""
+    repelling = f"{m.stability_bound:.6g}" if m.stability_bound else f"none up to {m.limit:g}"
+    formula = f"R(z) = {m.stability_function}" if m.stability_function else ""
+    yield "first repelling step", repelling, formula
 
 
 def advice(m: Measurement) -> Iterator[str]:

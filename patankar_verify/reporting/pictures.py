@@ -9,7 +9,7 @@ import numpy as np
 
 from patankar_verify.certification.certificate import Certificate, Check
 from patankar_verify.reporting import drawing
-from patankar_verify.reporting.drawing import BLUE, COLOURS, GREY, MARKERS, RED, logs
+from patankar_verify.reporting.drawing import BLUE, COLOURS, GREY, MARKERS, RED, SKY, logs
 from patankar_verify.reporting.text import visible
 
 
@@ -97,6 +97,48 @@ def _bound(pictures: list[Picture], details: dict[str, Any], what: str) -> None:
         drawing.in_powers(axes.yaxis)
 
 
+def _stability(pictures: list[Picture], details: dict[str, Any]) -> None:
+    """In polar coordinates with a logarithmic radius, mirrored in the real axis."""
+    region = details["region"]
+    if len(region["angles"]) < 2:
+        return
+    angles, growth = np.radians(region["angles"]), np.array(region["growth"], dtype=np.float64)
+    angles, growth = np.append(-angles[:0:-1], angles), np.vstack([growth[:0:-1], growth])
+    radii, fine = logs(region["steps"]) + 1.5, np.linspace(angles[0], angles[-1], 37)
+    levels = np.array(
+        [np.interp(fine, angles, column) for column in np.clip(logs(growth + 1e-9), -1, 1).T]
+    )
+    caption = (
+        "The stability region in the plane of Δt·λ, with a logarithmic radius. It is measured "
+        "along the rays: on two species, and on rings of three to eight. White is not known."
+    )
+    with _plot(pictures, caption, "", "") as axes:
+        x, y = -np.outer(radii, np.cos(fine)), np.outer(radii, np.sin(fine))
+        shades = {"|R| < 0.5": SKY, "0.5 to 1: attracts": "#c7e4f5", "above 1: repels": RED}
+        axes.contourf(x, y, levels, [-2, np.log10(0.5), 1e-4, 2], colors=list(shades.values()))
+        for label, colour in shades.items():
+            axes.fill([], [], color=colour, label=label)
+        for angle in angles:
+            axes.plot(
+                [0, -radii[-1] * np.cos(angle)],
+                [0, radii[-1] * np.sin(angle)],
+                color=GREY,
+                linewidth=0.4,
+            )
+        arc = np.linspace(-np.pi / 2, np.pi / 2, 37)
+        decades = np.arange(4.0)
+        for radius in decades + 1.5:
+            axes.plot(-radius * np.cos(arc), radius * np.sin(arc), ":", color=GREY, linewidth=0.6)
+        axes.set_xticks(-decades - 1.5, [f"−{drawing.power(d)}" for d in decades])
+        axes.set_yticks(decades + 1.5, [f"{drawing.power(d)}i" for d in decades])
+        axes.set(
+            xlim=(-radii[-1], 0),
+            xlabel="Δt·λ along the real axis",
+            ylabel="along the imaginary axis",
+        )
+        axes.grid(visible=False)
+
+
 def _failure(pictures: list[Picture], example: dict[str, Any]) -> None:
     steps, exact = (
         np.array(example["comparison"][k], dtype=np.float64) for k in ("steps", "exact")
@@ -119,6 +161,7 @@ _DRAWERS: dict[str, Callable[[list[Picture], dict[str, Any]], None]] = {
     "order": _order,
     "vanishing_order": _vanishing,
     "overshoot": partial(_bound, what="an overshoot"),
+    "stable": _stability,
     "direction": partial(_bound, what="a wrong direction"),
 }
 

@@ -34,7 +34,8 @@ _SINGLE_RANGE = 1e30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Patankar(Scheme):
-    family: Family
+    family: Family | None
+    """None for one that a user has defined."""
     build: Callable[[int], Program]
     """The program, with irrational coefficients good to so many bits."""
     coefficient_condition: float = 0.0
@@ -49,6 +50,7 @@ class Patankar(Scheme):
         return self._programs[bits]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        assert self.family is not None
         if self.exchanges_rest:
             return self.family, self.parameters
         return getattr, (self.family(*self.parameters), "under_the_papers_rule")
@@ -96,7 +98,8 @@ class Patankar(Scheme):
         """With sources and sinks left in place under a negative weight."""
         if not (self.exchanges_rest and self.program().has_negative_weights):
             return self
-        return replace(self, name=f"{self.name[:-1]},paper)", exchanges_rest=False)
+        name = f"{self.name[:-1]},paper)" if self.parameters else f"{self.name}(paper)"
+        return replace(self, name=name, exchanges_rest=False)
 
     @property
     def variants(self) -> tuple[Patankar, ...]:

@@ -15,6 +15,7 @@ from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import one_line
 from patankar_verify.numerics.stepping import Cases, Fault, Run
 from patankar_verify.numerics.system import System
+from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects.pace import lines_of_a_step
 from patankar_verify.subjects.parts import Call
 
@@ -44,6 +45,8 @@ class Description:
     """Whether it is more than one step repeated, so that its runs are judged."""
     parts: frozenset[str] = frozenset()
     """The names of the implementation's parts."""
+    scheme: Scheme | None = None
+    """If what was loaded is a scheme as data, which the suite's own engines then step."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from patankar_verify.numerics.errors import UsageError, one_line, suggestion
 from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects import sources
-from patankar_verify.subjects.implementation import Implementation
+from patankar_verify.subjects.implementation import Description, Implementation
 from patankar_verify.subjects.vouching import still_defines
 
 _STEP_NAMES = {"dt", "h", "tau", "deltat", "delta_t", "step", "timestep", "time_step"}
@@ -145,6 +145,8 @@ def as_implementation(function: Any, name: str) -> Implementation:
     if isinstance(function, Implementation):
         files = (source[0],) if (source := _source(function.wrapped)) else ()
         return replace(function, description=replace(function.description, files=files))
+    if isinstance(function, Scheme):
+        return Implementation(function.step, Description("built-in", scheme=function))
     if not callable(function):
         raise UsageError(f"{name} is a {type(function).__name__}, not a step function")
     if (adapter := _fitting_adapter(function)) is not None:

@@ -59,6 +59,9 @@ class Subject:
             probe=padded(probe, species[0]) if species and not of_its_model else probe,
         )
         self.description = self._host.place.description
+        if self.description.scheme and not self.scheme:
+            self.scheme = self.description.scheme
+            self.close()
         try:
             if not (self.scheme or unmet):
                 self._meet(probe, detect=roundoff is None)
@@ -107,7 +110,7 @@ class Subject:
     @property
     def isolated(self) -> bool:
         """Whether the limits on time, memory and output apply."""
-        return isinstance(self._host.place, Isolated)
+        return isinstance(self._host.place, Isolated) and not self.scheme
 
     @property
     def process(self) -> str | None:

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.schemes.defined import Defined
 from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects import compiled, external, loading
@@ -39,10 +40,14 @@ def slug_for(name: str, distinction: str = "") -> str:
     return "-".join([*(word[:24] for word in words[-3:]), digest])
 
 
-def _address(function: object) -> str | None:
-    module = sys.modules.get(getattr(function, "__module__", ""))
-    name, file = getattr(function, "__qualname__", ""), getattr(module, "__file__", None)
-    if module is None or not file or getattr(module, name, None) is not function:
+def _address(thing: object) -> str | None:
+    if isinstance(thing, Defined):
+        home, name = thing.module, thing.name
+    else:
+        home, name = getattr(thing, "__module__", ""), getattr(thing, "__qualname__", "")
+    module = sys.modules.get(home)
+    file = getattr(module, "__file__", None)
+    if module is None or not file or getattr(module, name, None) is not thing:
         return None
     # Windows has no relative path to another drive.
     with contextlib.suppress(ValueError):
@@ -79,8 +84,11 @@ def resolve(given: object) -> Target:
         given = get_scheme(given)
     if isinstance(given, Scheme):
         name, load = given.name, partial(Implementation, given.step, Description("built-in"))
+        if isinstance(given, Defined):
+            name = f"{given.module}:{name}"
+        address = _address(given) if isinstance(given, Defined) else name
         slug = given.folder_name or slug_for(name)
-        return Target(name=name, slug=slug, address=name, load=load, scheme=given)
+        return Target(name=name, slug=slug, address=address, load=load, scheme=given)
     function = given.wrapped if isinstance(given, Implementation) else given
     named = getattr(function, "func", function)
     named = named if hasattr(named, "__qualname__") else type(named)

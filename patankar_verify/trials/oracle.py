@@ -52,11 +52,11 @@ def order_claim(name: str, words: str) -> Claim:
     )
 
 
-def bound_claim(name: str, words: str) -> Claim:
+def bound_claim(name: str, words: str, *, step: str = "Δt·(a+b)") -> Claim:
     """Without a value, it claims every step."""
 
     def worded(value: Any) -> str:
-        where = "at any step" if float(value) == math.inf else f"below Δt·(a+b) = {value:.6g}"
+        where = "at any step" if float(value) == math.inf else f"below {step} = {value:.6g}"
         return f"{words} {where}"
 
     return Claim(

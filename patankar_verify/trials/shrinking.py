@@ -1,12 +1,14 @@
 """Reducing a failing case to one that a person can read."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from patankar_verify.numerics.mechanism import Mechanism, Reaction
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.variations import (
@@ -76,6 +78,18 @@ def _smaller_systems(case: Cases, system: Network) -> Iterator[Cases]:
             yield with_fluxes(case, [*fluxes[:i], plain[i], *fluxes[i + 1 :]])
 
 
+def _smaller_mechanisms(case: Cases, system: Mechanism) -> Iterator[Cases]:
+    """Reactions go whole, as a flux on its own would take their invariants with it."""
+    n, reactions = system.size, system.reactions
+    for gone in reversed(range(n)):
+        yield replace(case, system=system.without_species(gone), u=np.delete(case.u, gone, 1))
+    for k, r in enumerate(reactions):
+        net = Counter(r.reactants), Counter(r.products)
+        plain = Reaction((*(net[0] - net[1]).elements(),), (*(net[1] - net[0]).elements(),), r.rate)
+        for others in ((), (plain,)):
+            yield replace(case, system=Mechanism(n, (*reactions[:k], *others, *reactions[k + 1 :])))
+
+
 def _other_units(case: Cases, system: Network) -> Iterator[Cases]:
     mass = float(case.mass[0])
     if abs(mass - 1) > 1e-9 and system.size <= CORE_SPECIES:
@@ -86,6 +100,8 @@ def _other_units(case: Cases, system: Network) -> Iterator[Cases]:
 
 
 def _structures(case: Cases) -> Iterator[Cases]:
+    if isinstance(case.system, Mechanism):
+        yield from _smaller_mechanisms(case, case.system)
     if isinstance(case.system, Network):
         yield from _smaller_systems(case, case.system)
         yield from _other_units(case, case.system)
@@ -141,8 +157,14 @@ def _components(i: int, case: Cases) -> Iterator[Cases]:
 
 
 def _rates(i: int, case: Cases) -> Iterator[Cases]:
-    assert isinstance(case.system, Network)
-    fluxes = list(case.system.fluxes)
+    if isinstance(system := case.system, Mechanism):
+        before, after = system.reactions[:i], system.reactions[i + 1 :]
+        for reaction in system.reactions[i : i + 1]:
+            for rate in _plainer(reaction.rate):
+                plain = replace(reaction, rate=rate)
+                yield replace(case, system=Mechanism(system.size, (*before, plain, *after)))
+        return
+    fluxes = list(network_of(case).fluxes)
     for rate in _plainer(fluxes[i].rate):
         yield with_fluxes(case, [*fluxes[:i], replace(fluxes[i], rate=rate), *fluxes[i + 1 :]])
 

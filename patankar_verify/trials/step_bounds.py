@@ -61,6 +61,17 @@ def _source(trial: Trial, limit: float, witness: Cases | None) -> CaseSource:
     return CaseSource(corners, st.tuples(scaled, sampling.MASSES), expand, extra)
 
 
+def is_two_species(case: Cases) -> bool:
+    """Whether it is a positive state of the linear system of two species."""
+    system = case.system
+    if not (isinstance(system, Network) and system.size == 2 and not system.features):
+        return False
+    return bool(case.u.all()) and sorted((f.donor, f.receiver) for f in system.fluxes) == [
+        (0, 1),
+        (1, 0),
+    ]
+
+
 def witness_record(case: Cases) -> dict[str, float]:
     """A case of the two-species system, with each number accurate to its own size."""
     a, b = oscillation.rates(case)
@@ -110,14 +121,9 @@ def bound_oracle(
     )
 
     def admits(trial: Trial, case: Cases) -> bool:
-        system = case.system
-        return bool(
+        return (
             trial.admits(case)
-            and case.u.all()
-            and isinstance(system, Network)
-            and sorted((f.donor, f.receiver) for f in system.fluxes if not system.features)
-            == [(0, 1), (1, 0)]
-            and system.size == 2
+            and is_two_species(case)
             and witness_record(case)["dt"] <= limit(trial)
         )
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import mpmath
 import numpy as np
 
-from tests.collection import formulas
+from tests.collection import formulas, scaled
 from tests.collection.formulas import eliminate, variant
 
 SIZES = (1e-6, -1e-4, 1e-2)
@@ -23,6 +23,13 @@ ORIGINALS = {
     "mpdec(4,gl)": (4, formulas.MPDeC(4, "gl")),
     "sirk2": (2, formulas.SIRK2()),
     "sirk3": (2, formulas.SIRK3()),
+    "prk2": (2, scaled.PRK2()),
+    "bbks1": (1, scaled.BBKS1()),
+    "bbks2": (2, scaled.BBKS2()),
+    "mbbks1": (1, scaled.BBKS1(mean=True)),
+    "mbbks2": (2, scaled.BBKS2(mean=True)),
+    "geco1": (1, scaled.GeCo1()),
+    "geco2": (2, scaled.GeCo2()),
 }
 """Each scheme's order and implementation."""
 BEYOND_ROUNDING = 1e-13
@@ -85,7 +92,7 @@ def truth(name, constant, size):
         drift = np.abs(difference(_system(1, 0), steady, 1)).max()
     breaks = {
         "order": fine > 0 and coarse / fine < 2 ** (order + 0.5),
-        "conservation": mass > BEYOND_ROUNDING and name[0] == "m",
+        "conservation": mass > BEYOND_ROUNDING and name[0] in "mbg",
         "steady_state": drift > BEYOND_ROUNDING,
     }
     changes = largest > BEYOND_ROUNDING

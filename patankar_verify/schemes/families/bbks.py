@@ -6,8 +6,7 @@ keep every linear invariant, and need no donors.
 
 from fractions import Fraction
 
-from patankar_verify.numerics.builder import Builder
-from patankar_verify.numerics.program import U
+from patankar_verify.numerics.builder import FullBuilder, U
 from patankar_verify.schemes.family import Member, family
 from patankar_verify.schemes.scheme import COMPUTED, Facts, Sourced
 
@@ -16,7 +15,7 @@ _MODIFIED = "Broekhuizen, Rickard, Bruggeman and Meister 2008"
 
 
 def _member(order: int, *, mean: bool) -> Member:
-    s = Builder()
+    s = FullBuilder()
     k1 = s.rates(U, 0)
     y = s.limited(U, [(1, k1)], U, mean=mean)
     if order == 2:

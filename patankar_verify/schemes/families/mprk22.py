@@ -2,14 +2,12 @@
 
 from fractions import Fraction
 
-from patankar_verify.numerics.builder import Builder
+from patankar_verify.numerics.builder import Builder, U
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.program import Program, U
+from patankar_verify.numerics.program import Program
+from patankar_verify.schemes.controller import SECOND_ORDER_GAINS
 from patankar_verify.schemes.family import USUAL_VALUES, Member, family
 from patankar_verify.schemes.scheme import COMPUTED, PAPER, Control, Facts, Sourced, spelled
-
-_GAINS = (1.5193, -0.42576, -0.078535, -0.29465)
-"""Those published for `mprk22(1)`."""
 
 
 def gamma(alpha: Fraction, beta: Fraction) -> Fraction:
@@ -44,7 +42,7 @@ def mprk22(alpha: Fraction = Fraction(1)) -> Member:
         order=2,
         first_step=first_step,
         overshoot=1.0 if alpha < 1 else None,
-        control=Control(gains=_GAINS),
+        control=Control(gains=SECOND_ORDER_GAINS),
     )
     return Member(_program(Fraction(0), alpha), facts, coefficient_condition=1)
 
@@ -78,7 +76,7 @@ def mprkso22(alpha: Fraction, beta: Fraction) -> Member:
         order=2,
         analysed=not program.has_negative_weights,
         first_step=_first_step(alpha, beta),
-        control=Control(gains=_GAINS, reach=float(beta * gamma(alpha, beta))),
+        control=Control(gains=SECOND_ORDER_GAINS, reach=float(beta * gamma(alpha, beta))),
         same_as=f"mprk22({spelled(beta)})" if alpha == 0 else None,
     )
     return Member(program, facts, coefficient_condition=float(1 / abs(1 - alpha * beta)))

@@ -3,17 +3,16 @@
 from fractions import Fraction
 from typing import NamedTuple
 
-from patankar_verify.numerics.builder import Builder
+from patankar_verify.numerics.builder import Builder, U
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.program import U
+from patankar_verify.schemes.controller import THIRD_ORDER_GAINS
 from patankar_verify.schemes.family import USUAL_VALUES, Member, family
 from patankar_verify.schemes.misprints import without_rest_term
 from patankar_verify.schemes.scheme import COMPUTED, PAPER, Control, Facts, Sourced
 
 _SOURCE = "Kopecz and Meister 2018"
 _MISPRINTS = [without_rest_term("σ", stage=2)]
-_CONTROL = Control(gains=(1.8476, -0.11068, -0.2863, -0.24606), dense=True)
-"""The gains are those published for `mprk43(0.5,0.75)`."""
+_CONTROL = Control(gains=THIRD_ORDER_GAINS, dense=True)
 
 
 class Coefficients(NamedTuple):

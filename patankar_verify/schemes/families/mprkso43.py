@@ -4,8 +4,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from patankar_verify.numerics.builder import Builder
-from patankar_verify.numerics.program import Mix, Monomial, U
+from patankar_verify.numerics.builder import FullBuilder, U
+from patankar_verify.numerics.program import Mix
 from patankar_verify.schemes.family import Member, family
 from patankar_verify.schemes.misprints import stage_index, without_rest_term
 from patankar_verify.schemes.scheme import PAPER, Facts, Sourced
@@ -55,16 +55,16 @@ def mprkso43() -> Member:
 
     Positive and conservative. Its constants have 16 digits, so its error has a floor near 1e-16.
     """
-    s, one = Builder(), Fraction(1)
+    s = FullBuilder()
     k1 = s.rates(U, 0)
     y2 = s.stage(U, [(B10, k1)], U)
     k2 = s.rates(y2, B10)
-    rho = s.mix(Monomial(N1, y2), Monomial(N2, y2, y2, U, one))
+    rho = s.sum_of_powers((N1, y2, U, U, 0), (N2, y2, y2, U, 1))
     y3 = s.stage(s.sum({U: A20, y2: A21}), [(B20, k1), (B21, k2)], rho)
     k3 = s.rates(y3, B20 + A21 * B10 + B21)
     a = s.stage(
         s.sum({U: ETA1, y2: ETA2}), [(ETA3, k1), (ETA4, k2)], s.blend(y2, S), source=ETA1 + ETA2
     )
-    sigma = s.mix(Monomial(one, a), Monomial(Z, U, y3, rho, one))
+    sigma = s.sum_of_powers((1, a, U, U, 0), (Z, U, y3, rho, 1))
     s.stage(s.sum({U: A30, y2: A31, y3: A32}), [(B30, k1), (B31, k2), (B32, k3)], sigma)
     return Member(s.program(), Facts(order=3, first_step=Sourced(2, PAPER)), published_error=1e-15)

@@ -2,8 +2,7 @@
 
 from fractions import Fraction
 
-from patankar_verify.numerics.builder import Builder
-from patankar_verify.numerics.program import U
+from patankar_verify.numerics.builder import Builder, U
 from patankar_verify.schemes.family import Member, family
 from patankar_verify.schemes.scheme import COMPUTED, Facts, Sourced
 

@@ -1,0 +1,91 @@
+"""Where the steady states of a scheme begin to repel, from its data."""
+
+from fractions import Fraction
+from functools import lru_cache
+from math import lcm
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from patankar_verify.analysis import linearisation
+from patankar_verify.analysis.rational import stability_function
+from patankar_verify.analysis.stability import BITS, stability_polynomials
+from patankar_verify.numerics.arithmetic import Array, Floats
+from patankar_verify.schemes.classical import Classical
+from patankar_verify.schemes.patankar import Patankar
+from patankar_verify.schemes.scheme import Scheme
+
+_THETAS = (0.5, 0.3, 0.1, 0.01, 1e-4)
+_ROUNDING = 1e-9
+"""Of float64 on these steps, where the true |R| may tend to 1."""
+_MOST_STAGES, _LONGEST_TEXT = 10, 200
+
+
+@lru_cache(maxsize=256)
+def _polynomials(scheme: Scheme) -> tuple[Array, Array] | None:
+    if isinstance(scheme, Classical):
+        return stability_polynomials(scheme.tableau(BITS))
+    assert isinstance(scheme, Patankar)
+    program = scheme.program()
+    small = len(program.updates) <= _MOST_STAGES
+    if small and linearisation.depends_on_the_eigenvalue_alone(program):
+        return stability_function(program)
+    return None
+
+
+def growth(scheme: Scheme, steps: Floats) -> Floats:
+    """|R| at each Δt·|λ|, on the worst system of two species."""
+    if not isinstance(scheme, Patankar):
+        above, below = (np.array(p, dtype=np.float64) for p in _polynomials(scheme) or ())
+        return np.abs(polynomial.polyval(-steps, above) / polynomial.polyval(-steps, below))
+    if linearisation.depends_on_the_eigenvalue_alone(program := scheme.program()):
+        operators = linearisation.on_the_real_axis(steps)
+        return np.abs(linearisation.jacobian(program, operators)[:, 0, 0])
+    found = []
+    for theta in _THETAS:
+        rates, steady = np.array([[0, 1 - theta], [theta, 0]]), np.array([1 - theta, theta])
+        matrices = linearisation.jacobian(program, linearisation.of_a_system(rates, steady, steps))
+        # The other eigenvalue is 1, along the line of steady states.
+        found.append(np.abs(matrices[:, 0, 0] - matrices[:, 1, 0]))
+    return np.max(found, axis=0)
+
+
+@lru_cache(maxsize=256)
+def stability_bound(scheme: Scheme) -> float | None:
+    """The first Δt·|λ| at which a steady state of two species repels. None if none does."""
+    scalar = not isinstance(scheme, Patankar) or linearisation.depends_on_the_eigenvalue_alone(
+        scheme.program()
+    )
+    # Matrices lose the digits of Δt.
+    steps = np.geomspace(1e-3, 1e12 if scalar else 1e5, 3000 if scalar else 800)
+    with np.errstate(all="ignore"):
+        if not (repelling := growth(scheme, steps) > 1 + _ROUNDING).any():
+            return None
+        for _ in range(5):
+            k = int(np.argmax(repelling))
+            steps = np.linspace(steps[max(k - 1, 0)], steps[k], 100)
+            repelling = growth(scheme, steps) > 1 + _ROUNDING
+    return float(f"{steps[np.argmax(repelling)]:.8g}")
+
+
+def _term(coefficient: int, power: int) -> str:
+    size = "" if power and abs(coefficient) == 1 else abs(coefficient)
+    return f"{'−' if coefficient < 0 else '+'} {size}{'z' * bool(power)}{f'^{power}' * (power > 1)}"
+
+
+def _spelled(coefficients: list[int]) -> str:
+    terms = [_term(c, power) for power, c in enumerate(coefficients) if c]
+    text = " ".join(terms).removeprefix("+ ")
+    return f"({text})" if len(terms) > 1 else text
+
+
+def stability_formula(scheme: Scheme) -> str | None:
+    """R(z) for real z, if it is a function of z alone that fits on a line or two."""
+    if (pair := _polynomials(scheme)) is None:
+        return None
+    common = lcm(*(Fraction(c).denominator for p in pair for c in p))
+    if common > 10**_LONGEST_TEXT:
+        return None
+    above, below = (_spelled([int(c * common) for c in p]) for p in pair)
+    text = above.strip("()") if below == "1" else f"{above} / {below}"
+    return text if len(text) <= _LONGEST_TEXT else None

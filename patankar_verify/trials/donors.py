@@ -1,0 +1,33 @@
+"""Whether a subject can take reactions that have no single donor."""
+
+import numpy as np
+
+from patankar_verify.numerics.network import Network, flux
+from patankar_verify.numerics.stepping import Cases, SubjectLostError
+from patankar_verify.trials.trial import Trial
+from patankar_verify.trials.wide import PAIR
+
+_THROUGH_THE_OUTSIDE = Network(
+    2,
+    [
+        half
+        for f in PAIR.fluxes
+        for half in (flux(f.donor, None, f.rate), flux(None, f.receiver, f.rate, *f.reactants))
+    ],
+)
+
+
+def needs_donors(trial: Trial) -> bool:
+    """Such reactions show as sinks and sources. A subject needs donors if that changes its step."""
+    if not trial.handles(_THROUGH_THE_OUTSIDE):
+        return True
+    if trial.reference:
+        return trial.reference.needs_donors
+    try:
+        direct, indirect = (
+            trial.step(Cases.of(system, 0.0, [0.7, 0.3], [0.3, 1.0, 3.0])).states
+            for system in (PAIR, _THROUGH_THE_OUTSIDE)
+        )
+    except SubjectLostError:
+        return True
+    return not np.allclose(direct, indirect, rtol=0, atol=min(1000 * trial.roundoff, 1e-3))
