@@ -16,6 +16,8 @@ from patankar_verify.trials.conditioning import kappa, sensitivity
 from patankar_verify.trials.judging import Property, judge
 from patankar_verify.trials.models import model_probes
 from patankar_verify.trials.oracle import Oracle
+from patankar_verify.trials.order_reading import likely_cause
+from patankar_verify.trials.precision import sufficient_precision
 from patankar_verify.trials.rings import CORE, CORE_SPECIES
 from patankar_verify.trials.rows import all_rows
 from patankar_verify.trials.sampling import any_systems, continued_cases, panel_for
@@ -193,6 +195,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     if not trial.diagnose:
         return Outcome(finding.message, finding)
     try:
+        fresh = any_systems(trial, CORE, rest=True, wide=False)
+        precision = None if trial.built_in else sufficient_precision(trial, CONFORMING, fresh)
         probes = (
             model_probes(trial.model) if trial.model else probes_for(trial.without, trial.sizes)
         )
@@ -200,6 +204,12 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     except SubjectLostError:
         return Outcome(finding.message, finding)
     details = {"identified_as": identity.scheme, "identity": identity.text}
+    if precision and identity.scheme in (None, scheme.name):
+        summary = (
+            f"it is {scheme.name} only to a precision of {precision:g}: {likely_cause(precision)}; "
+            f"--precision {precision:g} accepts it"
+        )
+        return Outcome(summary, finding, details | {"precision": precision})
     if identity.scheme == scheme.name and identity.exactly:
         # The fault needs an unusual case, and the diagnosis that follows says which.
         return Outcome(f"differs from {scheme.name} in some cases", finding, details)

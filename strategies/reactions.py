@@ -11,25 +11,17 @@ _RATES = {False: round_numbers(0.1, 2), True: round_numbers(1e-6, 2)}
 
 @st.composite
 def _mechanisms(draw: st.DrawFn, sizes: range, elements: int, stiff: bool | None) -> Mechanism:
-    size, rates = (
-        draw(st.sampled_from(sizes)),
-        _RATES[draw(st.booleans()) if stiff is None else stiff],
-    )
-    reactions = []
+    size = draw(st.sampled_from(sizes))
+    rates, reactions = _RATES[draw(st.booleans()) if stiff is None else stiff], []
     for compound in range(elements, size):
-        earlier = st.integers(0, compound - 1)
+        earlier = st.lists(st.integers(0, compound - 1), min_size=1, max_size=2)
         # The first compound joins two elements, and so has no single donor.
-        parts = (
-            (0, 1)
-            if compound == elements
-            else tuple(draw(st.lists(earlier, min_size=1, max_size=2)))
-        )
-        parts += parts[-1:] * draw(st.booleans())
-        catalyst = (
-            (draw(st.integers(0, size - 1)),) if len(parts) < 3 and draw(st.booleans()) else ()
-        )
+        parts = (0, 1) if compound == elements else tuple(draw(earlier))
+        doubled, catalysed, reversible = (draw(st.booleans()) for _ in range(3))
+        parts += parts[-1:] * doubled
+        catalyst = (draw(st.integers(0, size - 1)),) * (catalysed and len(parts) < 3)
         reactions.append(Reaction(parts + catalyst, (compound, *catalyst), draw(rates)))
-        if draw(st.booleans()):
+        if reversible:
             reactions.append(Reaction((compound,), parts, draw(rates)))
     return Mechanism(size, reactions)
 

@@ -81,4 +81,5 @@ def growth(
     # A plain solve leaves a few r·κ in a component. What the two sizes disagree on is curvature,
     # a kink such as that of BBKS, or rounding beyond that.
     rounding = 8 * stepper.roundoff * (1 + steps * (not well_conditioned)) / sizes[1]
-    return Growth(steps, np.abs(second), rounding + np.abs(first - second))
+    without_a_kink = second + (second - first) / (_SHRINKING - 1)
+    return Growth(steps, np.abs(without_a_kink), rounding + np.abs(first - second))

@@ -10,7 +10,7 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Arithmetic, Array, Floats
 
 _MOST_ITERATIONS = 100
-_BITS_PER_CORRECTION = 40
+_BITS_PER_CORRECTION = 27
 
 
 def _logs(number: Arithmetic, values: Array) -> Floats:
@@ -24,19 +24,21 @@ def _log_odds(level: Floats, shares: Floats, spares: Floats, root: Floats) -> tu
     `shares` and `spares` are logarithms. The left side falls with a slope of 1 or more, which is
     returned too. So each value brackets the root, and halving steps in where Newton's method fails.
     """
-    s, low, high = np.zeros_like(level), np.full_like(level, -np.inf), np.full_like(level, np.inf)
+    low, high = np.full_like(level, -np.inf), np.full_like(level, np.inf)
+    s = -level / np.where(level < 0, root, 1)  # It is the root if one species falls.
     for _ in range(_MOST_ITERATIONS):
-        left, used = -np.logaddexp(0, -s), -np.logaddexp(0, s)
+        softened = np.log1p(np.exp(-np.abs(s)))
+        left, used = np.minimum(s, 0) - softened, -np.maximum(s, 0) - softened
         factors = np.logaddexp(spares, shares + left)
         excess = root * used - factors.sum(axis=0) - level
         slope = root * np.exp(left) + np.exp(shares + left + used - factors).sum(axis=0)
-        if not (np.abs(excess) > 1e-12 * slope * (1 + np.abs(s))).any():
+        if not (np.abs(excess) > 1e-10 * slope * (1 + np.abs(s))).any():
             break
         low = np.maximum(low, s + np.minimum(excess, 0))
         high = np.minimum(high, s + np.maximum(excess, 0))
         newton = s + excess / slope
-        inside = (low < newton) & (newton < high)
-        s = np.where(inside | (np.abs(newton - s) < 1e-3), newton, (low + high) / 2)
+        trusted = ((low <= newton) & (newton <= high)) | (np.abs(excess) < 1e-3)
+        s = np.where(trusted, newton, (low + high) / 2)
     return s, slope
 
 
@@ -97,9 +99,11 @@ def limited(
 
     # m jumps where a species turns from rising to falling, which rounding may decide.
     jumps = np.abs(_logs(number, floored / sigma)) + mean * np.abs(_logs(number, m))
-    doubt = np.nan_to_num(number.rounded((gain + loss) / abs(change)), nan=0.0)
-    turning = (jumps * np.minimum(doubt, 1 / ROUNDOFF)).max(axis=0)
-    return result, _plain_condition(number, base, (gain + loss) * m[None], result) + turning
+    gross = gain + loss
+    idle = ~number.negative(gross * -1)
+    net_share = number.rounded(abs(change) / number.where(idle, one, gross))
+    turning = (jumps * ~idle / np.maximum(net_share, ROUNDOFF)).max(axis=0)
+    return result, _plain_condition(number, base, gross * m[None], result) + turning
 
 
 def _phi(number: Arithmetic, x: Array) -> Array:

@@ -136,11 +136,20 @@ class Patankar(Scheme):
         def disturbed(stage: Array) -> Array:
             return stage * (1 + _DISTURBANCE * random.choice([-1, 1], stage.shape))
 
+        def parting(bit: int) -> Callable[[Array], Array]:
+            signs = (-1) ** (np.arange(cases.system.size) >> bit)
+            return lambda stage: stage * (1 + _DISTURBANCE * signs[:, None, None])
+
+        disturbances = [disturbed] * 4
+        if not self.program().subtraction_free and self.positive:
+            # A net rate feels only what parts two species, which random signs may never do.
+            disturbances += map(parting, range((cases.system.size - 1).bit_length()))
+
         def change(trace: engine.Trace) -> Floats:
             return np.abs(arithmetic.rounded(trace.states[-1] / exact.states[-1]) - 1).max(axis=0)
 
         with np.errstate(all="ignore"):
-            noisy = [change(run(self.program(), disturbed)) for _ in range(4)]
+            noisy = [change(run(self.program(), disturb)) for disturb in disturbances]
             rounded = [change(run(program)) for program in self._rounded_programs(roundoff)]
             amplification = np.maximum(1, np.max(noisy, axis=0) / _DISTURBANCE)
             if roundoff > 1e-12:

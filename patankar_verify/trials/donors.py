@@ -23,9 +23,11 @@ def needs_donors(trial: Trial) -> bool:
         return True
     if trial.reference:
         return trial.reference.needs_donors
+    # No limiter acts on these steps, and the scarce species shows the weights of any order.
+    states = [[0.7, 0.3], [1.0, 1e-4]]
     try:
         direct, indirect = (
-            trial.step(Cases.of(system, 0.0, [0.7, 0.3], [0.3, 1.0, 3.0])).states
+            trial.step(Cases.of(system, 0.0, states, 0.5)).states
             for system in (PAIR, _THROUGH_THE_OUTSIDE)
         )
     except SubjectLostError:

@@ -22,6 +22,7 @@ from tests.collection.formulas import (
     weights_by_expansion,
     weights_by_quadrature,
 )
+from tests.collection.scaled import BBKS1, BBKS2, PRK2, GeCo1, GeCo2, by_brent
 from tests.collection.unnamed import bbks2, exponential, with_yields
 
 
@@ -109,6 +110,14 @@ FURTHER = {
     "float32, large exponent": ("mprkso43", variant(MPRKSO43(), dtype=np.float32)),
     "float32, deferred correction": ("mpdec(3,eq)", variant(MPDeC(3, "eq"), dtype=np.float32)),
     "float32, not conservative": ("sirk2", variant(SIRK2(), dtype=np.float32)),
+}
+FURTHER |= {
+    "bisection": ("bbks2", BBKS2()),
+    "bisection, first order": ("mbbks1", BBKS1(mean=True)),
+    "Brent's method": ("mbbks2", variant(BBKS2(mean=True), root=by_brent)),
+    "exponential damping": ("geco1", GeCo1()),
+    "exponential damping, second order": ("geco2", GeCo2()),
+    "weights on the losses": ("prk2", PRK2()),
 }
 """Hard members of the families, which get fewer seeds."""
 

@@ -16,6 +16,7 @@ from tests.collection.formulas import (
     Scheme,
     variant,
 )
+from tests.collection.scaled import BBKS2, GeCo2
 
 
 class Wrong(NamedTuple):
@@ -29,6 +30,14 @@ def explicit_third_stage(self, base, weighted, rho, y2):
     production, source, sink = self.combine(weighted)
     w = y2 / rho
     return base + self.dt * (production @ w + source - (production.sum(axis=0) + sink) * w)
+
+
+def clipped_if_open(system, t, u, dt):
+    """As if a system with sources and sinks had nothing to conserve."""
+    change = dt * system.rhs(t, u)
+    if system.conservative:
+        return u + change / max(1, (-change / u).max() / 0.9)
+    return np.maximum(u + change, u / 10)
 
 
 def scaled_term(index, factor):
@@ -337,4 +346,14 @@ WRONG = {
         "order=1,conservative,invariants", renormalised(clipped_euler), "invariants"
     ),
     "yields ignored": Wrong("mprk22(1),yields", MPRK22(), "yields"),
+    "clipping in reactions": Wrong("conservative,invariants", clipped_if_open, "invariants"),
+    "second rates at the old state": Wrong(
+        "bbks2", variant(BBKS2(), second_slope=lambda s, u, y: s.slope("c2", 1, u)), "order"
+    ),
+    "a product for the mean": Wrong("mbbks2", BBKS2(), "conformance"),
+    "a root from 20 bisections": Wrong("bbks2", variant(BBKS2(), bisections=20), "conformance"),
+    "damping without the predictor": Wrong(
+        "geco2", variant(GeCo2(), c=with_constant("w1", 0)), "order"
+    ),
+    "steady states that repel": Wrong("mprkso22(0.3,2),stable", MPRKSO22(0.3, 2), "stable"),
 }
