@@ -17,6 +17,7 @@ from patankar_verify.certification.replay import replay
 from patankar_verify.numerics.mechanism import Mechanism
 from patankar_verify.numerics.network import two_species
 from patankar_verify.problems import PROBLEMS, Problem
+from patankar_verify.strategies.layouts import laid_out
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.subjects.target import resolve
 from tests.collection.correct import floored
@@ -78,6 +79,15 @@ def test_any_step_is_positive_and_keeps_the_elements(name, system, seed):
     assert np.isfinite(states).all()
     weights, short = np.transpose(system.invariants), dt < 10
     assert (abs((states - u) @ weights) <= 1e-13 * (u + states) @ abs(weights))[short].all()
+
+
+@pytest.mark.parametrize("mean", [False, True])
+def test_the_root_is_found_where_many_species_fall(mean):
+    random, scheme = np.random.default_rng(0), get_scheme("mbbks2" if mean else "bbks2")
+    system = laid_out("blocks", 48, random)
+    u, steps = random.uniform(0.1, 1, (60, 48)), np.geomspace(1, 1e3, 60)
+    expected = [BBKS2(mean)(system, 0.0, *case) for case in zip(u, steps, strict=True)]
+    assert scheme.step(system, 0.0, u, steps) == pytest.approx(np.array(expected), abs=1e-9)
 
 
 @pytest.mark.parametrize("name", [*SCALED, "prk2"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import ROUNDOFF, Arithmetic, Array, Floats
 
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 200
 _BITS_PER_CORRECTION = 27
 
 
@@ -26,20 +26,22 @@ def _log_odds(level: Floats, shares: Floats, spares: Floats, root: Floats) -> tu
     """
     low, high = np.full_like(level, -np.inf), np.full_like(level, np.inf)
     s = -level / np.where(level < 0, root, 1)  # It is the root if one species falls.
+    before = high
     for _ in range(_MOST_ITERATIONS):
         softened = np.log1p(np.exp(-np.abs(s)))
         left, used = np.minimum(s, 0) - softened, -np.maximum(s, 0) - softened
         factors = np.logaddexp(spares, shares + left)
         excess = root * used - factors.sum(axis=0) - level
         slope = root * np.exp(left) + np.exp(shares + left + used - factors).sum(axis=0)
-        if not (np.abs(excess) > 1e-10 * slope * (1 + np.abs(s))).any():
+        change = excess / slope
+        if not (unsettled := np.abs(change) > 1e-10 * (1 + np.abs(s))).any():
             break
         low = np.maximum(low, s + np.minimum(excess, 0))
         high = np.minimum(high, s + np.maximum(excess, 0))
-        newton = s + excess / slope
-        trusted = ((low <= newton) & (newton <= high)) | (np.abs(excess) < 1e-3)
-        s = np.where(trusted, newton, (low + high) / 2)
-    return s, slope
+        trusted = (low <= s + change) & (s + change <= high) & (np.abs(change) < before / 2)
+        change = np.where(trusted, change, (low + high) / 2 - s) * unsettled
+        s, before = s + change, np.abs(change)
+    return np.where(unsettled, np.nan, s), slope
 
 
 def _plain_condition(number: Arithmetic, base: Array, moved: Array, result: Array) -> Floats:

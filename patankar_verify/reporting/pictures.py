@@ -114,7 +114,7 @@ def _stability(pictures: list[Picture], details: dict[str, Any]) -> None:
     )
     with _plot(pictures, caption, "", "") as axes:
         x, y = -np.outer(radii, np.cos(fine)), np.outer(radii, np.sin(fine))
-        shades = {"|R| < 0.5": SKY, "0.5 to 1: attracts": "#c7e4f5", "above 1: repels": RED}
+        shades = {"|R| < 0.5": SKY, "0.5 to 1: attracts": "#c7e4f5", "above 1: repels": "#eb9a5c"}
         axes.contourf(x, y, levels, [-2, np.log10(0.5), 1e-4, 2], colors=list(shades.values()))
         for label, colour in shades.items():
             axes.fill([], [], color=colour, label=label)
@@ -130,11 +130,16 @@ def _stability(pictures: list[Picture], details: dict[str, Any]) -> None:
         for radius in decades + 1.5:
             axes.plot(-radius * np.cos(arc), radius * np.sin(arc), ":", color=GREY, linewidth=0.6)
         axes.set_xticks(-decades - 1.5, [f"−{drawing.power(d)}" for d in decades])
-        axes.set_yticks(decades + 1.5, [f"{drawing.power(d)}i" for d in decades])
+        heights = {
+            sign * (d + 1.5): f"{'−' * (sign < 0)}{drawing.power(d)}i"
+            for d in decades
+            for sign in (1, -1)
+        }
+        axes.set_yticks(list(heights), list(heights.values()))
         axes.set(
             xlim=(-radii[-1], 0),
-            xlabel="Δt·λ along the real axis",
-            ylabel="along the imaginary axis",
+            xlabel="Δt·λ, where the dotted arcs meet the axes",
+            ylim=(-radii[-1], radii[-1]),
         )
         axes.grid(visible=False)
 
