@@ -8,15 +8,16 @@ from functools import lru_cache
 from patankar_verify.numerics.errors import UsageError, suggestion
 from patankar_verify.schemes.classical import runge_kutta
 from patankar_verify.schemes.families import FAMILIES
+from patankar_verify.schemes.families.rodas4 import RODAS4
 from patankar_verify.schemes.families.runge_kutta import SPELLINGS, TABLEAUS, method
 from patankar_verify.schemes.family import Family
 from patankar_verify.schemes.scheme import Scheme
 
-KNOWN = (*FAMILIES, *TABLEAUS)
+KNOWN = (*FAMILIES, *TABLEAUS, RODAS4.name)
 PATANKAR = tuple(
     f"{name}({words})" if words else name for name, f in FAMILIES.items() for words in f.listed
 )
-ALL = (*PATANKAR, *TABLEAUS)
+ALL = (*PATANKAR, *TABLEAUS, RODAS4.name)
 """What `all` stands for."""
 
 
@@ -91,6 +92,8 @@ def get_scheme(name: str) -> Scheme:
     text = re.sub(r"\s", "", name.lower()).replace("–", "-")
     if (letters := re.sub(r"[-_(),]", "", text)) in SPELLINGS:
         return method(SPELLINGS[letters])
+    if letters == RODAS4.name:
+        return RODAS4
     if match := re.fullmatch(r"butcher\(([^|]*)(?:\|(.*))?\)", text):
         *a, b = ([_number(x, name) for x in row.split(",")] for row in match[1].split(";"))
         return runge_kutta(a, b, match[2] and [_number(x, name) for x in match[2].split(",")])
