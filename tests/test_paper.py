@@ -1,29 +1,54 @@
 """Each erratum of docs/errata.md, and the report."""
 
 import json
+import re
 from fractions import Fraction
 
+import mpmath
 import pytest
 
+from patankar_verify import get_scheme
 from patankar_verify.numerics.exact import two_species_solution
+from patankar_verify.numerics.network import two_species
 from patankar_verify.paper import bounds, decay, hires, orders, robertson, rounding
+from patankar_verify.paper.errata import Erratum
 from patankar_verify.paper.section import Section
 from patankar_verify.schemes.families.mprk43 import first_kind
-from tests.conftest import refused
+from tests.conftest import ROOT, at_night, refused
 
 
 @pytest.mark.parametrize(
-    ("name", "misprint", "found"),
+    ("name", "misprint", "found", "missed"),
     [
-        ("mprk43(1,0.5)", "no rest term in σ", [3, 1]),
-        ("mprkso43", "y² for y³ in σ", [1, 1]),
-        ("mprkso43", "weights y²/ρ for y³/ρ in stage 3", [1, 1]),
-        ("mprkso43", "a10 for b10 on the rest term of stage 2", [3, 0]),
-        ("mprkso43", "no rest term in ã", [3, 1]),
+        ("mprk43(0.5,0.75)", "no rest term in σ", [3, 1], 8),
+        ("mprkso43", "y² for y³ in σ", [1, 1], 2),
+        ("mprkso43", "weights y²/ρ for y³/ρ in stage 3", [1, 1], 2),
+        ("mprkso43", "a10 for b10 on the rest term of stage 2", [3, 0], 6),
+        ("mprkso43", "no rest term in ã", [3, 1], 8),
     ],
 )
-def test_a_misprinted_formula_loses_its_order(name, misprint, found):
+def test_a_misprinted_formula_loses_its_order_and_the_papers_table(name, misprint, found, missed):
     assert orders.printed_orders(name, misprint) == found
+    assert orders.cells_missed(name, misprint) == missed
+
+
+@pytest.mark.parametrize("theta", [0.25, 0.875])
+@pytest.mark.parametrize(
+    ("name", "power", "factor"),
+    [
+        ("mprk43(1,0.5)", 3, lambda x: x * (1 - x) / 12),
+        ("mprk43(2,2/3)", 2, lambda x: x * (1 - 2 * x) / 2),
+        ("mprkso22(1/6,2)", 2, lambda x: x * (1 - x) * (1 / 2 - 4 / 6 - 1 / 4)),
+        ("mprkso22(0.3,2)", 2, lambda x: x * (1 - x) * (1 / 2 - 0.3 * 4)),
+        ("mprkso22(0.5,1)", 2, lambda x: 0),
+    ],
+)
+def test_the_leading_terms_of_the_first_step(name, power, factor, theta):
+    dt, system = 2.0**-30, two_species(theta, 1 - theta)
+    found = get_scheme(name).step(system, 0, [1, "1e-3000"], dt, precision=400)[1]
+    with mpmath.workprec(400):
+        error = float(found + theta * mpmath.expm1(-dt))
+    assert error / dt**power == pytest.approx(factor(theta), abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -49,23 +74,50 @@ def test_only_gauss_legendre_6_differs_among_the_implicit_methods():
 
 
 @pytest.mark.parametrize(
-    ("name", "exact", "rounded"), [("mpdec(4,eq)", 2.02, 1.14), ("mpdec(6,eq)", 1.53, 1.07)]
+    ("name", "printed", "exact", "shallow"),
+    [("mpdec(4,eq)", 1.11, 2.02, 1.69), ("mpdec(6,eq)", 1.04, 1.53, 1.47)],
 )
-def test_a_zero_weight_of_the_wrong_sign_explains_two_bounds(name, exact, rounded):
+def test_a_zero_weight_of_the_wrong_sign_gives_two_bounds(name, printed, exact, shallow):
     assert bounds.searched(name)["overshoot"] == pytest.approx(exact, abs=0.005)
-    assert bounds.with_negative_zero(name) == pytest.approx(rounded, abs=0.005)
+    assert bounds.on_the_grid(printed, bounds.with_negative_zero(name, 1e-100))
+    assert bounds.with_negative_zero(name, 1e-30) == pytest.approx(shallow, abs=0.005)
 
 
-def test_mpdec8_overshoots_below_its_printed_bound():
-    assert 1.366 < bounds.searched("mpdec(8,eq)")["overshoot"] < 1.367
+def test_the_bound_of_mpdec8_is_a_grid_point_that_is_rounded_up():
+    found = bounds.searched("mpdec(8,eq)")["overshoot"]
+    assert 2 ** (9 / 20) < found < 1.37
+    assert [bounds.on_the_grid(x, found) for x in (1.32, 1.36, 1.37, 1.38)] == [0, 0, 1, 0]
 
 
-@pytest.mark.parametrize(("name", "printed"), [("mpdec(13,eq)", 35.51), ("mpdec(15,eq)", 12.13)])
-def test_rounding_exceeds_the_papers_tolerance_where_no_failure_is_found(name, printed):
-    found = bounds.searched(name)
+@pytest.mark.parametrize(("order", "printed"), [(13, 35.51), (15, 12.13)])
+def test_rounding_raises_a_false_alarm_where_no_failure_is_found(order, printed):
+    found = bounds.searched(f"mpdec({order},eq)")
     assert (found["overshoot"] or 1e4) > 5 * printed
     assert found["direction"] is None
-    assert rounding.steady_drift(name, printed) > 5
+    alarm = rounding.bound(order, 1e-16, shared=False)
+    assert alarm["dt"] < printed
+    assert alarm["exact"] < 0
+
+
+def test_the_plain_search_also_finds_a_true_failure():
+    alarm = rounding.wrong_direction(9, 1e-20)
+    assert alarm["dt"] == pytest.approx(34.3, abs=0.01)
+    assert alarm["exact"] == pytest.approx(alarm["plain"], rel=0.01)
+
+
+def test_rounding_turns_mpdec15_the_wrong_way():
+    alarm = rounding.wrong_direction(15, 1e-20)
+    assert alarm["exact"] < 0 < rounding.TOLERANCE < alarm["plain"]
+
+
+@pytest.mark.parametrize("order", list(map(at_night, (10, 11, 12, 13, 14, 16))))
+def test_rounding_turns_no_neighbouring_order_the_wrong_way(order):
+    assert rounding.wrong_direction(order, 1e-20) is None
+
+
+def test_the_benchmark_keeps_its_order_as_a_species_vanishes():
+    errors = decay.mean_errors("rodas4", 1e-250)
+    assert errors[3] / errors[4] == pytest.approx(16, rel=0.05)
 
 
 def test_robertson_needs_the_square():
@@ -89,8 +141,8 @@ def test_every_cell_of_the_scalar_tables_agrees_and_a_run_resumes(command, folde
     result = command("reproduce", "scalar", "motivation", "--jobs", 1)
     assert f"{len(kept) - 2} kept" in result.err
     rows = json.loads((folder / "reports/paper/comparison.json").read_text())
-    assert [row["item"] for part in rows.values() for row in part if not row["agrees"]] == [
-        "columns of the tables"
+    assert [row["erratum"] for part in rows.values() for row in part if not row["agrees"]] == [
+        Erratum.SCALAR_HEADINGS
     ]
     assert (
         sum(
@@ -99,6 +151,20 @@ def test_every_cell_of_the_scalar_tables_agrees_and_a_run_resumes(command, folde
         == 496
     )
     assert "✓ agrees" in (folder / "reports/paper/index.html").read_text()
+
+
+def test_the_manual_has_each_erratum_once():
+    text = (ROOT / "docs" / "errata.md").read_text("utf-8")
+    assert list(map(int, re.findall(r"(?m)^(?:\| |### )(\d+)(?: \||\.) ", text))) == list(Erratum)
+
+
+@pytest.mark.parametrize("resolution", [at_night(24)])
+def test_each_difference_is_an_erratum_and_each_erratum_a_difference(command, folder, resolution):
+    assert command("reproduce", "--resolution", resolution, "--jobs", 1).status == 0
+    parts = json.loads((folder / "reports/paper/comparison.json").read_text())
+    differing = [row["erratum"] for rows in parts.values() for row in rows if not row["agrees"]]
+    assert set(differing) == set(Erratum)
+    assert len(differing) == 20
 
 
 def test_an_unknown_part_is_a_usage_error(command):

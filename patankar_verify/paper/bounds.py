@@ -9,8 +9,9 @@ import numpy as np
 
 from patankar_verify.analysis import bounds, stability
 from patankar_verify.catalogue.bounds import published
-from patankar_verify.paper.rounding import steady_drift
-from patankar_verify.paper.section import Compute, Section, Task, line
+from patankar_verify.paper import rounding
+from patankar_verify.paper.errata import Erratum
+from patankar_verify.paper.section import Cause, Compute, Section, Task, line
 from patankar_verify.reporting.drawing import GREY, in_powers, logs, theta_axis
 from patankar_verify.schemes.classical import Classical
 from patankar_verify.schemes.names import get_scheme
@@ -47,7 +48,10 @@ _SEARCHED = {
 _PLAIN = ("mprkso43", "sirk2", "sirk3", "mprk32")
 _DEFERRED = [f"mpdec({p},{nodes})" for nodes in ("eq", "gl") for p in range(1, 17)]
 _ZERO_WEIGHT = ("mpdec(4,eq)", "mpdec(6,eq)")
-_NOISY = {"mpdec(13,eq)": 35.51, "mpdec(15,eq)": 12.13}
+_DEPTHS = (1e-100, 1e-30)
+_NOISY = {"mpdec(13,eq)": 13, "mpdec(15,eq)": 15}
+_GRIDS = ((1e-8, True), (1e-8, False), (1e-14, False), (1e-15, False), (1e-16, False))
+_SMALLEST_STARTS = (1e-14, 1e-16, 1e-20)
 
 
 def searched(name: str) -> dict[str, Any]:
@@ -60,7 +64,7 @@ def searched(name: str) -> dict[str, Any]:
     return {**values, "by_theta": found["overshoot"].by_theta}
 
 
-def with_negative_zero(name: str) -> float | None:
+def with_negative_zero(name: str, smallest: float) -> float | None:
     """The bound when the weight that is exactly zero is −3e-18, as quadrature can make it."""
     scheme = get_scheme(name)
     assert isinstance(scheme, Patankar)
@@ -68,14 +72,15 @@ def with_negative_zero(name: str) -> float | None:
         lambda role, value: Fraction("-3e-18") if role == "weight" and value == 0 else value
     )
     rounded = replace(scheme, build=lambda bits: program)
-    return bounds.search(rounded, smallest=1e-100, kinds=("overshoot",))["overshoot"].value
+    return bounds.search(rounded, smallest=smallest, kinds=("overshoot",))["overshoot"].value
 
 
 def tasks(resolution: int) -> list[Task]:
     return [
         *(Task(searched, (name,)) for name in (*_DEFERRED[::-1], *_PLAIN, *_SEARCHED)),
-        *(Task(with_negative_zero, (name,)) for name in _ZERO_WEIGHT),
-        *(Task(steady_drift, pair) for pair in _NOISY.items()),
+        *(Task(with_negative_zero, (name, depth)) for name in _ZERO_WEIGHT for depth in _DEPTHS),
+        *(Task(rounding.bound, (order, *grid)) for order in _NOISY.values() for grid in _GRIDS),
+        *(Task(rounding.wrong_direction, (15, smallest)) for smallest in _SMALLEST_STARTS),
     ]
 
 
@@ -83,31 +88,42 @@ def _shown(bound: float | None) -> str:
     return "none" if bound in (None, math.inf) else f"{bound:.6g}"
 
 
-def _on_the_grid(printed: float, computed: float | None) -> bool:
-    """Whether the printed value is the last point of the grid 2^(k/20) up to the computed one."""
+def on_the_grid(printed: float, computed: float | None) -> bool:
+    """Whether the printed value is the computed one or the last 2^(k/20) up to it, rounded."""
     if computed is None or printed == math.inf:
         return computed is None and printed == math.inf
     point = 2 ** (math.floor(20 * math.log2(computed) + 1e-9) / 20)
     digit = 0.01 if round(printed, 1) != printed or printed < 2 else 0.1
-    return printed <= computed and min(abs(printed - point), abs(printed - computed)) < digit
+    return min(abs(printed - point), abs(printed - computed)) <= digit / 2
 
 
-def _cause(compute: Compute, name: str) -> str:
+def _false_alarms(alarms: list[dict[str, float] | None]) -> str:
+    found = [alarm for alarm in alarms if alarm]
+    false = sorted(alarm["dt"] for alarm in found if alarm["exact"] < rounding.TOLERANCE)
+    steps = f", first at Δt = {', '.join(f'{dt:.2f}' for dt in false)}" if false else ""
+    return (
+        f"The paper's search, run in plain float64, reports a failure that 400 bits refute on "
+        f"{len(false)} of {len(alarms)} grids of θ and ε{steps}."
+    )
+
+
+def _cause(compute: Compute, name: str) -> Cause | None:
     if name in _ZERO_WEIGHT:
-        return (
+        deep, shallow = (compute(with_negative_zero, name, depth) for depth in _DEPTHS)
+        return Cause(
+            Erratum.ZERO_WEIGHT,
             "One weight is exactly 0. With −3e-18 in its place, as quadrature in float64 can give, "
-            f"the bound is {compute(with_negative_zero, name):.4g}, just above the published one."
+            f"the bound is {deep:.4g} for components down to {_DEPTHS[0]:g}, and {shallow:.4g} "
+            f"down to {_DEPTHS[1]:g}. The paper gives neither its weights nor its smallest ε.",
         )
     if name in _NOISY:
-        return (
-            "Most likely rounding, as the paper suspects. At the published step, a plain float64 "
-            f"solve moves a steady state by {compute(steady_drift, name, _NOISY[name]):.0f} ulp, "
-            "and the paper's tolerance is 5. Its exact figure depends on its code, and is not "
-            "reproduced."
+        alarms = [compute(rounding.bound, _NOISY[name], *grid) for grid in _GRIDS]
+        return Cause(
+            Erratum.HIGH_ODD_ORDERS,
+            f"{_false_alarms(alarms)} So rounding can give such a figure, as the paper suspects. "
+            "Its exact value is not reproduced.",
         )
-    return "The grid point 2^(9/20) = 1.3660 is rounded up, past the bound." * (
-        name == "mpdec(8,eq)"
-    )
+    return None
 
 
 def compare_implicit(s: Section) -> None:
@@ -120,13 +136,16 @@ def compare_implicit(s: Section) -> None:
         )
         published_text = "Δt ≠ 4" if name == "qin-zhang" else _shown(printed)
         computed = f"Δt ≠ {touches[0]:g}" if touches else _shown(root)
-        cause = "R(−Δt) first vanishes at the real root of Δt³ − 12Δt² + 60Δt − 120."
+        cause = Cause(
+            Erratum.GAUSS_LEGENDRE6,
+            "R(−Δt) first vanishes at the real root of Δt³ − 12Δt² + 60Δt − 120.",
+        )
         s.compare(
             f"{name}: R(−Δt) > 0",
             published_text,
             computed,
             agrees,
-            cause * (name == "gauss-legendre6"),
+            cause if name == "gauss-legendre6" else None,
         )
 
 
@@ -141,15 +160,20 @@ def _directions(s: Section, compute: Compute) -> None:
         ", ".join(wrong) or "right up to 1e4",
         not wrong,
     )
+    alarms = [compute(rounding.wrong_direction, 15, smallest) for smallest in _SMALLEST_STARTS]
+    cause = Cause(
+        Erratum.MPDEC15_DIRECTION,
+        f"{_false_alarms(alarms)} These grids have a small θ and a very small ε, as the paper's "
+        "cases do. Those cases are not printed, so they could not be tried.",
+    )
     for name in (name for name in expected if expected[name]):
-        cause = "Most likely rounding, as for its overshoot: an accurate solve shows none."
         agrees = found[name] is not None and 30 <= found[name] <= 64
         s.compare(
             f"{name}: wrong direction",
             "at some Δt ≥ 30",
             _shown(found[name]),
             agrees,
-            cause * (name in _NOISY),
+            cause if name == "mpdec(15,eq)" else None,
         )
 
 
@@ -158,20 +182,20 @@ def section(compute: Compute, resolution: int) -> Section:
         "The tables of bounds",
         "The first Δt of overshoot on two species. A searched bound is confirmed in 400 bits, and "
         "'none' means none up to 1e4. The published ones are points of the grid 2^(k/20), so they "
-        "agree if they are its last point up to the computed bound.",
+        "agree if they are its last point up to the computed bound, rounded as printed.",
     )
     compare_implicit(s)
     printed = {name: published(get_scheme(name), "overshoot") for name in (*_DEFERRED, *_PLAIN)}
     for name, value in (printed | _SEARCHED).items():
         assert value is not None
         computed = compute(searched, name)["overshoot"]
-        agrees = _on_the_grid(value, computed)
+        agrees = on_the_grid(value, computed)
         s.compare(
             f"{name}: search",
             _shown(value),
             _shown(computed),
             agrees,
-            "" if agrees else _cause(compute, name),
+            _cause(compute, name),
         )
     _directions(s, compute)
     for name in _PLAIN:

@@ -9,7 +9,8 @@ from patankar_verify.numerics.arithmetic import precise
 from patankar_verify.numerics.exact import two_species_solution
 from patankar_verify.numerics.network import two_species
 from patankar_verify.numerics.stepping import Cases, repeat
-from patankar_verify.paper.section import Compute, Section, Task, line
+from patankar_verify.paper.errata import Erratum
+from patankar_verify.paper.section import Cause, Compute, Section, Task, line
 from patankar_verify.reporting.drawing import in_powers, logs
 from patankar_verify.schemes.families.mprk43 import first_kind
 from patankar_verify.schemes.names import get_scheme
@@ -17,7 +18,7 @@ from patankar_verify.schemes.names import get_scheme
 _GROUPS = {
     2: ("mprk22(0.5)", "mprk22(1)", "mprk22(2)", "mprkso22(0.3,2)", "mprk32", "sirk2"),
     3: ("mprk43(0.5,0.75)", "mprk43(0.9,0.6)", "mprk43(2,0.5)", "mprkso43", "mpdec(3,eq)"),
-    4: ("mpdec(4,eq)", "mpdec(4,gl)", "lobatto-iiic4"),
+    4: ("mpdec(4,eq)", "mpdec(4,gl)", "rodas4"),
 }
 _EPSILONS = (1e-2, 1e-16, 1e-250)
 _COUNTS = 2 ** np.arange(2, 11)
@@ -64,8 +65,8 @@ def section(compute: Compute, resolution: int) -> Section:
     s = Section(
         "Error decay",
         "The mean error of the two-species system with θ = 1/2 up to T = 1. A slope agrees if it "
-        "is within 0.6 of the published order, which leaves room for a factor log(1/Δt). Lobatto "
-        "IIIC4 stands in for Rodas4, a Rosenbrock method that the catalogue lacks.",
+        "is within 0.6 of the published order, which leaves room for a factor log(1/Δt). "
+        "Rodas4 is the paper's benchmark, whose order does not depend on ε.",
     )
     for order, names in _GROUPS.items():
         for epsilon in _EPSILONS:
@@ -107,10 +108,14 @@ def section(compute: Compute, resolution: int) -> Section:
         "0.56",
         f"{exact:.4f}",
         abs(exact - 0.56) < 0.005,
-        "The solution is (1 + e⁻¹)/2.",
+        Cause(Erratum.EXACT_SOLUTION, "The solution is (1 + e⁻¹)/2. At t = 2 it is 0.568."),
     )
     p = first_kind(*get_scheme("mprk43(2,0.5)").parameters).p
     s.compare(
-        "p of MPRK(4,3,2,0.5)", "3", str(p), p == 3, "p = 3·a21·(a31 + a32)·b3 with b3 = 8/9."
+        "p of MPRK(4,3,2,0.5)",
+        "3",
+        str(p),
+        p == 3,
+        Cause(Erratum.VALUE_OF_P, "p = 3·a21·(a31 + a32)·b3 with b3 = 8/9."),
     )
     return s

@@ -9,7 +9,8 @@ import numpy as np
 from patankar_verify.api import solve
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.paper import stiff
-from patankar_verify.paper.section import Compute, Section, Task
+from patankar_verify.paper.errata import Erratum
+from patankar_verify.paper.section import Cause, Compute, Section, Task
 from patankar_verify.problems import PROBLEMS
 from patankar_verify.problems.runs import stuck_species
 from patankar_verify.reporting import drawing
@@ -127,7 +128,10 @@ def section(compute: Compute, resolution: int) -> Section:
         f"off by {error:.1e}",
         error < 5e-4,
     )
-    cause = "u7 of the nine-species form is twice the seventh component of the usual one."
+    cause = Cause(
+        Erratum.HIRES_U7,
+        "u7 of the nine-species form is twice the seventh component of the usual one.",
+    )
     s.compare(
         "its u7 as it stands",
         f"{TEST_SET[6]:.4g} (Test Set)",

@@ -3,61 +3,104 @@
 from patankar_verify.analysis import vanishing
 from patankar_verify.analysis.order import measure_order
 from patankar_verify.analysis.panel import PANEL
-from patankar_verify.paper.section import Compute, Section, Task
+from patankar_verify.paper import scalar
+from patankar_verify.paper.errata import Erratum
+from patankar_verify.paper.section import Cause, Compute, Section, Task
 from patankar_verify.schemes.misprints import misprinted
 from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.patankar import Patankar
 
 _TABLE = [
-    ("α = 1", "mprk22(1)", 3, 2, ""),
-    ("α > 1", "mprk22(2)", 1, 1, ""),
-    ("1/2 ≤ α < 1", "mprk22(0.5)", 2, 2, ""),
-    ("q > 1", "mprk43(2,0.5)", 1, 1, ""),
+    ("α = 1", "mprk22(1)", 3, 2, None),
+    ("α > 1", "mprk22(2)", 1, 1, None),
+    ("1/2 ≤ α < 1", "mprk22(0.5)", 2, 2, None),
+    ("q > 1", "mprk43(2,0.5)", 1, 1, None),
     (
         "q > 1",
         "mprk43(2,2/3)",
         1,
         1,
-        "With β = 2/3, b2 is zero, so the loss at y² is never divided by the vanishing σ.",
+        Cause(
+            Erratum.ZERO_B2,
+            "With β = 2/3, b2 is zero, so the loss at y² is never divided by the vanishing σ. "
+            "The first-step error is θ(1 − 2θ)·Δt²/2.",
+        ),
     ),
-    ("p > 1, q ≤ 1", "mprk43(0.9,0.6)", 2, 2, ""),
-    ("p ≤ 1, q ≤ 1, pq ≠ 1", "mprk43(0.5,0.75)", 3, 3, ""),
+    ("p > 1, q ≤ 1", "mprk43(0.9,0.6)", 2, 2, None),
+    ("p ≤ 1, q ≤ 1, pq ≠ 1", "mprk43(0.5,0.75)", 3, 3, None),
     (
         "p = q = 1",
         "mprk43(1,0.5)",
         4,
         3,
-        "As ε → 0 the weight y³/y² of stage 3 tends to 1/2 and not to 1, which costs one power.",
+        Cause(
+            Erratum.P_AND_Q_OF_ONE,
+            "As ε → 0 the weight y³/y² of stage 3 tends to 1/2 and not to 1. "
+            "The first-step error is θ(1 − θ)·Δt³/12.",
+        ),
     ),
-    ("γ < 1", "mprkso22(0.1,1.5)", 1, 1, ""),
-    ("γ = 1", "mprkso22(0,1)", 3, 2, ""),
+    ("γ < 1", "mprkso22(0.1,1.5)", 1, 1, None),
+    ("γ = 1", "mprkso22(0,1)", 3, 2, None),
     (
         "γ = 1",
         "mprkso22(1/6,2)",
         3,
         2,
-        "The Δt² term cancels for (0, 1), but not for every member with γ = 1.",
+        Cause(
+            Erratum.GAMMA_OF_ONE,
+            "The first-step error is θ(1 − θ)·(1/2 − αβ² − 1/(2β))·Δt², "
+            "which cancels for (0, 1) alone.",
+        ),
     ),
-    ("γ > 1", "mprkso22(0.3,2)", 2, 2, ""),
-    ("γ > 1", "mprkso22(0.5,1)", 2, 2, "For γ > 1 the Δt² term cancels where αβ² = 1/2."),
-    ("", "mprkso43", 2, 2, ""),
-    ("", "mprk32", 3, 2, ""),
-    ("", "sirk2", 3, 2, ""),
-    ("", "sirk3", 3, 2, ""),
-    ("no negative last weight", "mpdec(5,eq)", 2, 2, ""),
-    ("no negative last weight", "mpdec(10,eq)", 2, 2, ""),
-    ("a negative last weight", "mpdec(9,eq)", 1, 1, ""),
-    ("a negative last weight", "mpdec(11,eq)", 1, 1, ""),
-    ("Gauss–Lobatto", "mpdec(4,gl)", 2, 2, ""),
-    ("Gauss–Lobatto", "mpdec(8,gl)", 2, 2, ""),
+    ("γ > 1", "mprkso22(0.3,2)", 2, 2, None),
+    (
+        "γ > 1",
+        "mprkso22(0.5,1)",
+        2,
+        2,
+        Cause(
+            Erratum.GAMMA_ABOVE_ONE,
+            "The first-step error is θ(1 − θ)·(1/2 − αβ²)·Δt², which cancels here.",
+        ),
+    ),
+    ("", "mprkso43", 2, 2, None),
+    ("", "mprk32", 3, 2, None),
+    ("", "sirk2", 3, 2, None),
+    ("", "sirk3", 3, 2, None),
+    ("no negative last weight", "mpdec(5,eq)", 2, 2, None),
+    ("no negative last weight", "mpdec(10,eq)", 2, 2, None),
+    ("a negative last weight", "mpdec(9,eq)", 1, 1, None),
+    ("a negative last weight", "mpdec(11,eq)", 1, 1, None),
+    ("Gauss–Lobatto", "mpdec(4,gl)", 2, 2, None),
+    ("Gauss–Lobatto", "mpdec(8,gl)", 2, 2, None),
 ]
 """The row, a member, its published first-step and final-time orders, and why they may differ."""
 _PRINTED = [
-    ("mprk43(1,0.5)", "no rest term in σ", "σ needs the sources like any other stage."),
-    ("mprkso43", "y² for y³ in σ", "It must be σ = ã + z·y¹·y³/ρ."),
-    ("mprkso43", "weights y²/ρ for y³/ρ in stage 3", "The weights must be y³/ρ."),
-    ("mprkso43", "a10 for b10 on the rest term of stage 2", "The coefficient must be b10."),
-    ("mprkso43", "no rest term in ã", "ã needs the sources, multiplied by η1 + η2."),
+    (
+        "mprk43(0.5,0.75)",
+        "no rest term in σ",
+        Erratum.MPRK43_REST_TERM,
+        "σ needs the sources like any other stage.",
+    ),
+    ("mprkso43", "y² for y³ in σ", Erratum.MPRKSO43_SIGMA, "It must be σ = ã + z·y¹·y³/ρ."),
+    (
+        "mprkso43",
+        "weights y²/ρ for y³/ρ in stage 3",
+        Erratum.MPRKSO43_WEIGHTS,
+        "The weights must be y³/ρ.",
+    ),
+    (
+        "mprkso43",
+        "a10 for b10 on the rest term of stage 2",
+        Erratum.MPRKSO43_A10,
+        "The coefficient must be b10.",
+    ),
+    (
+        "mprkso43",
+        "no rest term in ã",
+        Erratum.MPRKSO43_REST_TERM,
+        "ã needs the sources, multiplied by η1 + η2.",
+    ),
 ]
 
 
@@ -66,20 +109,29 @@ def slopes(name: str) -> list[float | None]:
     return [vanishing.first_step_limit(scheme).slope, vanishing.final_time(scheme, 1e-250).slope]
 
 
-def printed_orders(name: str, misprint: str) -> list[int]:
-    """Without sources, and with them."""
+def _as_printed(name: str, misprint: str) -> Patankar:
     scheme = get_scheme(name)
     assert isinstance(scheme, Patankar)
     edits = {misprint: next(w[misprint] for w in scheme.family.misprints if misprint in w)}
-    printed = misprinted(scheme, edits)
+    return misprinted(scheme, edits)
+
+
+def printed_orders(name: str, misprint: str) -> list[int]:
+    """Without sources, and with them."""
+    printed = _as_printed(name, misprint)
     return [
         measure_order(printed, PANEL[system], 3).at_least for system in ("mass action", "sources")
     ]
 
 
+def cells_missed(name: str, misprint: str) -> int:
+    """Of the paper's own scalar table, which shows that it did not run what it printed."""
+    return scalar.cells_missed(name, _as_printed(name, misprint))
+
+
 def tasks(resolution: int) -> list[Task]:
     return [Task(slopes, (row[1],)) for row in _TABLE] + [
-        Task(printed_orders, row[:2]) for row in _PRINTED
+        Task(task, row[:2]) for row in _PRINTED for task in (printed_orders, cells_missed)
     ]
 
 
@@ -95,7 +147,12 @@ def section(compute: Compute, resolution: int) -> Section:
         agrees = abs(found[0] - first) < 0.1 and abs(found[1] - final) < vanishing.FINAL_TOLERANCE
         item = f"{name}: {row}" if row else name
         s.compare(item, f"{first} and {final}", f"{found[0]:.2f} and {found[1]:.2f}", agrees, cause)
-    for name, misprint, cause in _PRINTED:
+    for name, misprint, erratum, correction in _PRINTED:
+        cause = Cause(
+            erratum,
+            f"{correction} As printed, it misses {compute(cells_missed, name, misprint)} of its 8 "
+            "cells in the paper's scalar table.",
+        )
         closed, fed = compute(printed_orders, name, misprint)
         computed = f"order {closed} without sources, {fed} with them"
         s.compare(f"{name} as printed: {misprint}", "order 3", computed, closed == fed == 3, cause)

@@ -10,7 +10,8 @@ from patankar_verify.api import solve
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux
 from patankar_verify.paper import stiff
-from patankar_verify.paper.section import Compute, Section, Task, line
+from patankar_verify.paper.errata import Erratum
+from patankar_verify.paper.section import Cause, Compute, Section, Task, line
 from patankar_verify.problems import PROBLEMS
 from patankar_verify.problems.runs import growing_times, stuck_species
 from patankar_verify.reporting.drawing import COLOURS, in_powers, logs
@@ -96,7 +97,8 @@ def section(compute: Compute, resolution: int) -> Section:
         s.compare(name, "goes to infinity", f"the mass grows to {mass:.2g}", mass > 100)
     for squared, item in ((True, "with p32 = k2·u2²"), (False, "with p32 = k2·u2 as printed")):
         u1 = compute(final_u1, squared)
-        agrees, cause = abs(u1 / _TEST_SET_U1 - 1) < 1e-6, "The flux is k2·u2²." * (not squared)
+        agrees = abs(u1 / _TEST_SET_U1 - 1) < 1e-6
+        cause = None if squared else Cause(Erratum.ROBERTSON_SQUARE, "The flux is k2·u2².")
         computed = f"{u1:.7g}" if abs(u1) > 1e-18 else "below 1e-18"
         s.compare(f"u₁(1e11) {item}", f"{_TEST_SET_U1:.7g} (Test Set)", computed, agrees, cause)
     stiff.work_against_precision(

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.api import solve
-from patankar_verify.paper.section import Compute, Grid, Section, Task, line
+from patankar_verify.paper.errata import Erratum
+from patankar_verify.paper.section import Cause, Compute, Grid, Section, Task, line
 from patankar_verify.problems import PROBLEMS
 from patankar_verify.reporting.drawing import GREY
 from patankar_verify.schemes.names import get_scheme
+from patankar_verify.schemes.scheme import Scheme
 
 _PROBLEM = PROBLEMS["scalar"]
 _CFLS = (0.5, 1, 2, 4, 8, 16, 32, 64)
@@ -24,9 +26,19 @@ def _published() -> list[list[str]]:
     return list(csv.reader(text.splitlines()))[1:]
 
 
-def oscillations(name: str) -> Any:
-    u = get_scheme(name).step(_PROBLEM.system, 0.0, [_START], np.array(_CFLS) / _LIPSCHITZ)[:, 0]
-    return np.maximum(0, np.maximum(u - _START, _STEADY - u))
+def _cells(scheme: Scheme) -> list[str]:
+    u = scheme.step(_PROBLEM.system, 0.0, [_START], np.array(_CFLS) / _LIPSCHITZ)[:, 0]
+    return [f"{x:.1e}" if x else "0" for x in np.maximum(0, np.maximum(u - _START, _STEADY - u))]
+
+
+def oscillations(name: str) -> list[str]:
+    return _cells(get_scheme(name))
+
+
+def cells_missed(name: str, scheme: Scheme) -> int:
+    """How many of the eight published cells of the named scheme this one does not give."""
+    printed = next(row[3:] for row in _published() if row[2] == name)
+    return sum(x != p for x, p in zip(_cells(scheme), printed, strict=True))
 
 
 def run(name: str, cfl: float) -> Any:
@@ -48,7 +60,7 @@ def section(compute: Compute, resolution: int) -> Section:
     for title, rows in groupby(_published(), key=lambda row: row[0]):
         grid = Grid(title, [f"CFL {cfl}" for cfl in _CFLS], [])
         for _, label, name, *printed in rows:
-            found = [f"{x:.1e}" if x else "0" for x in compute(oscillations, name)]
+            found = compute(oscillations, name)
             cells = [(x, None if x == p else p) for x, p in zip(found, printed, strict=True)]
             grid.rows.append((label, cells))
         same = [other is None for _, cells in grid.rows for _, other in cells]
@@ -60,7 +72,7 @@ def section(compute: Compute, resolution: int) -> Section:
         "7 headings",
         f"{columns} columns",
         columns == 7,
-        "The last column is CFL 64.",
+        Cause(Erratum.SCALAR_HEADINGS, "The last column is CFL 64."),
     )
     for cfl in (1, 2, 4):
         with s.plot(f"CFL {cfl}.", "t", "1000·u", 2) as axes:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from patankar_verify.paper.errata import Erratum
 from patankar_verify.reporting import drawing
 from patankar_verify.reporting.pictures import Picture
 
@@ -18,6 +19,11 @@ Compute = Callable[..., Any]
 """`compute(function, *arguments)` gives the result of a task that has run."""
 
 
+class Cause(NamedTuple):
+    erratum: Erratum
+    text: str
+
+
 @dataclass(frozen=True)
 class Row:
     """A published value or statement beside the computed one."""
@@ -28,6 +34,7 @@ class Row:
     agrees: bool
     cause: str = ""
     """Of a difference."""
+    erratum: int | None = None
 
 
 @dataclass(frozen=True)
@@ -48,10 +55,13 @@ class Section:
     pictures: list[Picture] = field(default_factory=list)
 
     def compare(
-        self, item: str, published: str, computed: str, agrees: object, cause: str = ""
+        self, item: str, published: str, computed: str, agrees: object, cause: Cause | None = None
     ) -> None:
-        cause = "" if agrees else cause or "Not explained."
-        self.rows.append(Row(item, published, computed, bool(agrees), cause))
+        text, number = "" if agrees else "Not explained.", None
+        if cause and not agrees:
+            number = int(cause.erratum)
+            text = f"Erratum {number}. {cause.text}"
+        self.rows.append(Row(item, published, computed, bool(agrees), text, number))
 
     @contextlib.contextmanager
     def plot(self, caption: str, xlabel: str, ylabel: str, legend_rows: int = 0) -> Iterator[Any]:

@@ -11,13 +11,11 @@ from patankar_verify.schemes.names import get_scheme
 from patankar_verify.schemes.patankar import Patankar
 
 
-def compare_stuck(
-    s: Section, name: str, stuck: dict[str, int], expected: bool, cause: str = ""
-) -> None:
+def compare_stuck(s: Section, name: str, stuck: dict[str, int], expected: bool) -> None:
     species = ", ".join(f"u{int(i) + 1}" for i in stuck)
     computed = f"{species} stuck for up to {max(stuck.values())} steps" if stuck else "none stuck"
     published = "species stay near zero" if expected else "no such loss"
-    s.compare(name, published, computed, bool(stuck) == expected, cause)
+    s.compare(name, published, computed, bool(stuck) == expected)
 
 
 def work_against_precision(

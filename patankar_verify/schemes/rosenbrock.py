@@ -38,6 +38,10 @@ class Rosenbrock(Classical):
     def work(self) -> str:
         return f"a Jacobian and {self.evaluations} linearly implicit stages"
 
+    def coefficient_rounding(self, roundoff: float) -> float:
+        """An error in the Jacobian leaves a trace of every power, as one in a coefficient does."""
+        return float(roundoff**0.5)
+
     def misfit(self, system: System) -> str | None:
         if system.size > MOST_SPECIES:
             return (
