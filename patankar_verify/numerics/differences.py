@@ -51,7 +51,14 @@ def _extrapolated(
     function: Function, points: Floats, variables: Indices, first: Floats, last: Floats
 ) -> tuple[Floats, Floats]:
     """Neville's scheme on increments from `first` down to `last`, and its error estimate."""
-    values = function(FLOAT, points)
+    everything = function(FLOAT, points)
+    # Most terms of a large system do not depend on a given variable.
+    ends = (_moved(points, variables, x)[0] for x in (first, np.copysign(last, first)))
+    moving = [
+        (_probed(function, FLOAT, x, len(everything)) != everything).any(axis=1) for x in ends
+    ]
+    terms = np.flatnonzero(moving[0] | moving[1])
+    values = everything[terms]
     best, error = np.full(values.shape, np.nan), np.full(values.shape, np.inf)
     score, steepest = error.copy(), np.zeros(values.shape)
     settled = np.zeros(values.shape, dtype=np.bool_)
@@ -60,7 +67,7 @@ def _extrapolated(
     while (open_ := ~settled.all(axis=0) & (np.abs(first) >= last)).any():
         moved, increment = _moved(points, variables, first)
         ahead = np.full(values.shape, np.nan)
-        ahead[:, open_] = _probed(function, FLOAT, moved[:, open_], len(values))
+        ahead[:, open_] = _probed(function, FLOAT, moved[:, open_], len(everything))[terms]
         noise = 4 * ROUNDOFF * (np.abs(ahead) + np.abs(values)) / np.abs(increment)
         above, row = row[:_EXTRAPOLATIONS], [(ahead - values) / increment]
         steepest = np.fmax(steepest, np.where(np.isfinite(row[0]), np.abs(row[0]), 0))
@@ -78,7 +85,9 @@ def _extrapolated(
         settled = done | ((score == before) & (score < _SETTLED))
         increments.append(increment)
         first = first / _RATIO
-    return best, error
+    slopes, errors = np.zeros(everything.shape), np.zeros(everything.shape)
+    slopes[terms], errors[terms] = best, error
+    return slopes, errors
 
 
 def derivatives(
