@@ -86,7 +86,8 @@ def test_a_zero_weight_of_the_wrong_sign_gives_two_bounds(name, printed, exact, 
 def test_the_bound_of_mpdec8_is_a_grid_point_that_is_rounded_up():
     found = bounds.searched("mpdec(8,eq)")["overshoot"]
     assert 2 ** (9 / 20) < found < 1.37
-    assert [bounds.on_the_grid(x, found) for x in (1.32, 1.36, 1.37, 1.38)] == [0, 0, 1, 0]
+    assert [bounds.on_the_grid(x, found) for x in (1.35, 1.37, 1.38)] == [False, True, False]
+    assert bounds.on_the_grid(1.31, 1.349)
 
 
 @pytest.mark.parametrize(("order", "printed"), [(13, 35.51), (15, 12.13)])

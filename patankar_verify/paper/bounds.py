@@ -89,12 +89,13 @@ def _shown(bound: float | None) -> str:
 
 
 def on_the_grid(printed: float, computed: float | None) -> bool:
-    """Whether the printed value is the computed one or the last 2^(k/20) up to it, rounded."""
+    """Whether the printed digits are those of the computed bound, or the last 2^(k/20) up to it."""
     if computed is None or printed == math.inf:
         return computed is None and printed == math.inf
     point = 2 ** (math.floor(20 * math.log2(computed) + 1e-9) / 20)
     digit = 0.01 if round(printed, 1) != printed or printed < 2 else 0.1
-    return min(abs(printed - point), abs(printed - computed)) <= digit / 2
+    # The paper rounds 1.3660 to 1.37, but cuts 1.3195 to 1.31.
+    return any(-digit / 2 <= x - printed < digit for x in (point, computed))
 
 
 def _false_alarms(alarms: list[dict[str, float] | None]) -> str:
@@ -121,7 +122,7 @@ def _cause(compute: Compute, name: str) -> Cause | None:
         return Cause(
             Erratum.HIGH_ODD_ORDERS,
             f"{_false_alarms(alarms)} So rounding can give such a figure, as the paper suspects. "
-            "Its exact value is not reproduced.",
+            "Its own grids and code are not reproduced.",
         )
     return None
 
@@ -182,7 +183,7 @@ def section(compute: Compute, resolution: int) -> Section:
         "The tables of bounds",
         "The first Δt of overshoot on two species. A searched bound is confirmed in 400 bits, and "
         "'none' means none up to 1e4. The published ones are points of the grid 2^(k/20), so they "
-        "agree if they are its last point up to the computed bound, rounded as printed.",
+        "agree if they are its last point up to the computed bound, rounded or cut off.",
     )
     compare_implicit(s)
     printed = {name: published(get_scheme(name), "overshoot") for name in (*_DEFERRED, *_PLAIN)}
