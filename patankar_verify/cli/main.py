@@ -71,6 +71,31 @@ def _parser() -> _Parser:
     p.add_argument("subject", metavar="SUBJECT", help=_SUBJECT)
     add_flags(p.add_argument, in_scope("loading"))
 
+    p = command("choose", "rank the schemes on your problem, and recommend one with its step")
+    p.epilog = "The exit status is 0 for advice, 1 if no scheme met the accuracy, 2 for an error."
+    p.add_argument(
+        "problem", metavar="PROBLEM", help="a library name, module:object or file.py:object"
+    )
+    p.add_argument(
+        "--accuracy",
+        metavar="E",
+        type=float,
+        default=0.01,
+        help="the largest error of any species at any step, as a share of its peak (default 0.01)",
+    )
+    p.add_argument(
+        "--scheme",
+        metavar="SCHEME",
+        action="append",
+        default=[],
+        help="compare only these; repeat it for more: a name, positive (the default) or all",
+    )
+    p.add_argument("--equal-steps", action="store_true", help="even where growing steps do better")
+    p.add_argument(
+        "--report", metavar="DIR", default="reports/advice", help="default reports/advice"
+    )
+    p.add_argument("--json", action="store_true", help="print JSON")
+
     p = command("replay", "run a certificate's failures again; this runs the code that it names")
     p.add_argument("certificate", metavar="CERTIFICATE", help="a certificate.json, or its folder")
     p.add_argument("--check", metavar="ID", help="only the failure of this check")

@@ -1,0 +1,1 @@
+"""Which scheme, and which step, suit a user's own problem."""

@@ -1,0 +1,19 @@
+"""The schemes to compare."""
+
+from collections.abc import Sequence
+
+from patankar_verify.schemes.names import ALL, PATANKAR
+from patankar_verify.schemes.scheme import Scheme
+from patankar_verify.subjects.loading import find_scheme
+
+REPEATS = {"mpdec(1,eq)": "mpe", "mpdec(2,eq)": "mprk22(1)"}
+"""Catalogue entries that take the steps of another with more work, unless rates depend on time."""
+_GROUPS = {"positive": PATANKAR, "all": ALL}
+
+
+def candidates(given: Sequence[str]) -> list[Scheme]:
+    """From names, addresses and the words `positive` and `all`. Each scheme comes once."""
+    names: list[str] = []
+    for word in given or ["positive"]:
+        names += [n for n in _GROUPS[word] if n not in REPEATS] if word in _GROUPS else [word]
+    return list({scheme.name: scheme for scheme in map(find_scheme, names)}.values())

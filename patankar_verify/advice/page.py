@@ -1,0 +1,120 @@
+"""The advice as a page, with its plots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from patankar_verify.advice import wording
+from patankar_verify.advice.ranking import Advice, Entry
+from patankar_verify.advice.runs import errors_of, path_of
+from patankar_verify.advice.truth import SMALLEST_SCALE, Truth
+from patankar_verify.advice.work import MODEL
+from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import visible
+from patankar_verify.reporting import drawing
+from patankar_verify.reporting.pages import render
+from patankar_verify.reporting.pictures import Picture
+
+_NAMED_SCHEMES, _MOST_PANELS, _MOST_MARKERS = 6, 9, 300
+_LARGEST_ERROR = 30.0
+
+
+def _label(entry: Entry) -> str:
+    name = visible(entry.scheme.name)
+    return name if len(name) <= 24 else f"{name[:23]}…"
+
+
+def _error_against_work(advice: Advice, named: Sequence[Entry]) -> Picture:
+    with drawing.figure(8, 4.4) as figure:
+        axes = figure.add_axes((0.09, 0.12, 0.64, 0.85))
+        axes.set(xlabel="work", ylabel="error, as a share of the species' peak")
+        others = [entry for entry in advice.entries if entry not in named]
+        for k, entry in enumerate([*named, *others]):
+            work = drawing.logs([entry.work.total * run.steps for run in entry.runs])
+            errors = drawing.logs([run.error for run in entry.runs])
+            if k >= len(named):
+                label = "the others" if k == len(named) else None
+                axes.plot(work, errors, color="#c4c4c4", linewidth=0.8, zorder=1, label=label)
+                continue
+            style = {"color": drawing.COLOURS[k], "marker": drawing.MARKERS[k], "zorder": 9 - k}
+            axes.plot(work, errors, linewidth=1.4 if k else 2.4, label=_label(entry), **style)
+            if entry.accepted:
+                place = entry.runs.index(entry.accepted)
+                axes.plot(work[place], errors[place], markersize=11, fillstyle="none", **style)
+        goal = np.log10(advice.accuracy)
+        axes.axhline(goal, color="black", linestyle="--", linewidth=1, label="the accuracy")
+        axes.set_ylim(top=min(axes.get_ylim()[1], np.log10(_LARGEST_ERROR)))
+        smallest = min(run.error for entry in advice.entries for run in entry.runs)
+        axes.set_ylim(bottom=min(goal, np.log10(max(smallest, 1e-16))) - 0.3)
+        drawing.in_powers(axes.xaxis)
+        drawing.in_powers(axes.yaxis)
+        figure.legend(loc="center left", bbox_to_anchor=(0.74, 0.55))
+        return Picture(
+            drawing.svg(figure),
+            "Each point is a run. An outline marks the one that stands in the ranking.",
+        )
+
+
+def _species_shown(truth: Truth, errors: Floats) -> list[int]:
+    """Of many, the one with the largest error, and others from the highest peak downward."""
+    by_peak = np.argsort(-truth.scales, kind="stable")
+    present = max(_MOST_PANELS, (truth.scales > 1e-6 * truth.scales.max()).sum())
+    places = np.linspace(0, min(present, len(by_peak)) - 1, _MOST_PANELS).round().astype(int)
+    chosen = dict.fromkeys([int(errors.max(axis=0).argmax()), *by_peak[places].tolist()])
+    return sorted(list(chosen)[:_MOST_PANELS])
+
+
+def _draw_species(axes: Any, truth: Truth, entry: Entry, path: Floats, species: int) -> None:
+    grid, (elapsed, states) = truth.grid, truth.outline()
+    steps = grid.elapsed(np.linspace(0, 1, len(path)))
+    place = drawing.logs if grid.offset else lambda since: grid.start + since
+    shown = elapsed >= (steps[1] / 10 if grid.offset else 0)
+    axes.plot(place(elapsed[shown]), states[shown, species], color="black", label="trusted")
+    axes.plot(
+        place(steps),
+        path[:, species],
+        color=drawing.BLUE,
+        label=f"{_label(entry)}, {entry.run.steps:,} steps",
+        **(
+            {"linestyle": "none", "marker": "o", "markersize": 3.5 if len(path) < 100 else 2.2}
+            if len(path) <= _MOST_MARKERS
+            else {"linestyle": "--", "linewidth": 2.2}
+        ),
+    )
+    axes.set_title(f"u[{species}]", loc="right", fontsize=10)
+    axes.ticklabel_format(axis="y", scilimits=(-3, 4))
+    if grid.offset:
+        drawing.in_powers(axes.xaxis)
+
+
+def _solutions(truth: Truth, entry: Entry) -> Picture:
+    path = path_of(entry.scheme, truth, entry.run.steps)
+    species = _species_shown(truth, errors_of(path, truth))
+    columns = 2 if len(species) == 4 else min(len(species), 3)
+    rows = -(-len(species) // columns)
+    with drawing.figure(10, 0.8 + 2.2 * rows) as figure:
+        figure.set_layout_engine("constrained")
+        for k, i in enumerate(species):
+            _draw_species(axes := figure.add_subplot(rows, columns, k + 1), truth, entry, path, i)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        figure.supxlabel("time since the start" if truth.grid.offset else "t", fontsize=10)
+        caption = f"The run of {entry.scheme.name} beside the trusted solution"
+        if len(species) < len(truth.scales):
+            caption += f", for {len(species)} species, among them the one with the largest error"
+        return Picture(drawing.svg(figure), f"{caption}.")
+
+
+@np.errstate(all="ignore")
+def page(advice: Advice) -> str:
+    first = advice.recommended or advice.entries[0]
+    named = [first, *(entry for entry in advice.entries if entry is not first)][:_NAMED_SCHEMES]
+    return render(
+        "advice.html",
+        advice=advice,
+        wording=wording,
+        work_model=MODEL,
+        smallest_scale=SMALLEST_SCALE,
+        errors=_error_against_work(advice, named),
+        solutions=_solutions(advice.truth, first),
+    )

@@ -1,0 +1,85 @@
+"""The fewest steps with which each scheme meets the accuracy, within a shared budget.
+
+The search goes in rounds, and each allows a run twice the work of the round before. When not all
+schemes fit into a round, those nearest to the accuracy go on.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from patankar_verify.advice.grids import FEWEST_STEPS
+from patankar_verify.advice.runs import Run
+from patankar_verify.advice.work import Budget
+
+_FIRST_ROUND = 8
+_FEWEST_IN_A_ROUND = 2
+_BEYOND_THE_LEADER = 2
+"""A scheme that needs less work than the best shows it within this factor, as steps double."""
+_CONFIRMED_UP_TO = 32
+"""A few long steps can land on a steady state, which more steps miss."""
+
+
+@dataclass(kw_only=True)
+class Search:
+    """That of one scheme."""
+
+    run: Callable[[int], Run]
+    work: int
+    """Of one step."""
+    order: int
+    accuracy: float
+    runs: dict[int, Run] = field(default_factory=dict)
+    accepted: Run | None = None
+    """It meets the accuracy, and so does every finer run: two or more, up to twice its steps."""
+    next_steps: int = FEWEST_STEPS
+
+    def _meets(self, steps: int) -> bool:
+        if steps not in self.runs:
+            self.runs[steps] = self.run(steps)
+        return self.runs[steps].error <= self.accuracy
+
+    def advance(self) -> None:
+        steps, self.next_steps = self.next_steps, 2 * self.next_steps
+        finer = [steps << k for k in range(5) if k < 2 or steps << k <= _CONFIRMED_UP_TO]
+        if not all(map(self._meets, finer)):
+            return
+        fewest = steps
+        if steps > FEWEST_STEPS:
+            for change in (steps // 4, steps // 8):
+                fewest -= change * self._meets(fewest - change)
+        if sum(count > fewest for count in self.runs) > 1 or self._meets(steps * 3 // 2):
+            self.accepted = self.runs[fewest]
+
+    def prospect(self) -> float:
+        """A guess at the work that it needs. It decides who goes on, and is never reported."""
+        last, before = (self.runs.get(self.next_steps // k) for k in (2, 4))
+        if last is None:
+            return 0.0
+        order = float(self.order)
+        if before and 0 < last.error < math.inf and before.error > 0:
+            order = min(order, math.log2(before.error / last.error))
+        return self.work * last.steps * (last.error / self.accuracy) ** (1 / max(order, 1))
+
+
+def rounds(budget: Budget) -> list[int]:
+    """The work that a run may take in each."""
+    return [2**k for k in range(budget.round.bit_length()) if 2**k >= _FIRST_ROUND]
+
+
+def play_round(
+    searches: Sequence[Search], leaders: Sequence[Search], work: int, budget: Budget
+) -> None:
+    """Only one of `leaders` ends the search of the others, by doing far better."""
+    best = min((s.work * s.accepted.steps for s in leaders if s.accepted), default=math.inf)
+    affordable = budget.round / len(searches) / 2
+    allowed = min(work, max(affordable, _BEYOND_THE_LEADER * best))
+
+    def due(search: Search) -> bool:
+        steps = search.next_steps
+        return not search.accepted and search.work * steps <= allowed and 2 * steps <= budget.steps
+
+    places = max(_FEWEST_IN_A_ROUND, budget.round // work)
+    for search in sorted(filter(due, searches), key=Search.prospect)[:places]:
+        while due(search):
+            search.advance()
