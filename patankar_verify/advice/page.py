@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.advice import wording
+from patankar_verify.advice.grids import shares_of
 from patankar_verify.advice.ranking import Advice, Entry
 from patankar_verify.advice.runs import errors_of, path_of
 from patankar_verify.advice.truth import SMALLEST_SCALE, Truth
@@ -16,13 +17,23 @@ from patankar_verify.reporting import drawing
 from patankar_verify.reporting.pages import render
 from patankar_verify.reporting.pictures import Picture
 
-_NAMED_SCHEMES, _MOST_PANELS, _MOST_MARKERS = 6, 9, 300
-_LARGEST_ERROR = 30.0
+_NAMED_SCHEMES, _MOST_PANELS, _MOST_MARKERS = 6, 9, 64
+_LARGEST_ERROR, _COARSER = 3.0, 8
 
 
 def _label(entry: Entry) -> str:
     name = visible(entry.scheme.name)
     return name if len(name) <= 24 else f"{name[:23]}…"
+
+
+def _frame(axes: Any, advice: Advice, named: Sequence[Entry]) -> None:
+    """The coarsest runs would squeeze the part where the ranking is decided."""
+    runs = [(e.work.total * run.steps, run.error) for e in advice.entries for run in e.runs]
+    least = max(min(entry.total_work for entry in named) / 16, min(work for work, _ in runs))
+    errors = [advice.accuracy, *(error for work, error in runs if work >= least)]
+    low, high = np.log10(np.clip([min(errors), max(errors)], advice.accuracy / 1e4, _LARGEST_ERROR))
+    axes.set_xlim(np.log10(least) - 0.05, np.log10(max(work for work, _ in runs)) + 0.05)
+    axes.set_ylim(low - 0.2, high + 0.2)
 
 
 def _error_against_work(advice: Advice, named: Sequence[Entry]) -> Picture:
@@ -44,9 +55,7 @@ def _error_against_work(advice: Advice, named: Sequence[Entry]) -> Picture:
                 axes.plot(work[place], errors[place], markersize=11, fillstyle="none", **style)
         goal = np.log10(advice.accuracy)
         axes.axhline(goal, color="black", linestyle="--", linewidth=1, label="the accuracy")
-        axes.set_ylim(top=min(axes.get_ylim()[1], np.log10(_LARGEST_ERROR)))
-        smallest = min(run.error for entry in advice.entries for run in entry.runs)
-        axes.set_ylim(bottom=min(goal, np.log10(max(smallest, 1e-16))) - 0.3)
+        _frame(axes, advice, named)
         drawing.in_powers(axes.xaxis)
         drawing.in_powers(axes.yaxis)
         figure.legend(loc="center left", bbox_to_anchor=(0.74, 0.55))
@@ -65,23 +74,28 @@ def _species_shown(truth: Truth, errors: Floats) -> list[int]:
     return sorted(list(chosen)[:_MOST_PANELS])
 
 
-def _draw_species(axes: Any, truth: Truth, entry: Entry, path: Floats, species: int) -> None:
+def _draw_species(axes: Any, truth: Truth, name: str, paths: list[Floats], species: int) -> None:
     grid, (elapsed, states) = truth.grid, truth.outline()
-    steps = grid.elapsed(np.linspace(0, 1, len(path)))
     place = drawing.logs if grid.offset else lambda since: grid.start + since
-    shown = elapsed >= (steps[1] / 10 if grid.offset else 0)
-    axes.plot(place(elapsed[shown]), states[shown, species], color="black", label="trusted")
-    axes.plot(
-        place(steps),
-        path[:, species],
-        color=drawing.BLUE,
-        label=f"{_label(entry)}, {entry.run.steps:,} steps",
-        **(
-            {"linestyle": "none", "marker": "o", "markersize": 3.5 if len(path) < 100 else 2.2}
-            if len(path) <= _MOST_MARKERS
-            else {"linestyle": "--", "linewidth": 2.2}
-        ),
-    )
+    shown = elapsed >= (grid.offset / 10 if grid.offset else 0)
+    axes.plot(place(elapsed[shown]), states[shown, species], "#c4c4c4", lw=5, label="trusted")
+    for path, colour, line in zip(paths, (drawing.BLUE, drawing.RED), ("-", "--"), strict=False):
+        times = grid.elapsed(shares_of(len(path) - 1))
+        shown = times >= (grid.offset / 10 if grid.offset else 0)
+        # A run that has gone astray must not flatten the others.
+        values = np.where(
+            np.abs(path[:, species]) < 3 * truth.scales[species], path[:, species], np.nan
+        )
+        axes.plot(
+            place(times[shown]),
+            values[shown],
+            color=colour,
+            linestyle=line,
+            linewidth=1.2,
+            marker="o" if len(path) <= _MOST_MARKERS else "none",
+            markersize=2.5,
+            label=f"{name}, {len(path) - 1:,} steps",
+        )
     axes.set_title(f"u[{species}]", loc="right", fontsize=10)
     axes.ticklabel_format(axis="y", scilimits=(-3, 4))
     if grid.offset:
@@ -89,17 +103,20 @@ def _draw_species(axes: Any, truth: Truth, entry: Entry, path: Floats, species: 
 
 
 def _solutions(truth: Truth, entry: Entry) -> Picture:
-    path = path_of(entry.scheme, truth, entry.run.steps)
-    species = _species_shown(truth, errors_of(path, truth))
+    coarse = [r for r in entry.runs if r.steps * _COARSER <= entry.run.steps and not r.failure]
+    paths = [path_of(entry.scheme, truth, run.steps) for run in [entry.run, *coarse[-1:]]]
+    species = _species_shown(truth, errors_of(paths[0], truth))
     columns = 2 if len(species) == 4 else min(len(species), 3)
     rows = -(-len(species) // columns)
     with drawing.figure(10, 0.8 + 2.2 * rows) as figure:
         figure.set_layout_engine("constrained")
         for k, i in enumerate(species):
-            _draw_species(axes := figure.add_subplot(rows, columns, k + 1), truth, entry, path, i)
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+            axes = figure.add_subplot(rows, columns, k + 1)
+            _draw_species(axes, truth, _label(entry), paths, i)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
         figure.supxlabel("time since the start" if truth.grid.offset else "t", fontsize=10)
-        caption = f"The run of {entry.scheme.name} beside the trusted solution"
+        also = ", also with far longer steps," * bool(coarse)
+        caption = f"{entry.scheme.name}{also} beside the trusted solution"
         if len(species) < len(truth.scales):
             caption += f", for {len(species)} species, among them the one with the largest error"
         return Picture(drawing.svg(figure), f"{caption}.")

@@ -1,7 +1,8 @@
 """The fewest steps with which each scheme meets the accuracy, within a shared budget.
 
 The search goes in rounds, and each allows a run twice the work of the round before. When not all
-schemes fit into a round, those nearest to the accuracy go on.
+schemes fit into a round, those nearest to the accuracy go on. Beyond its share, a scheme is given
+up if its full order would not bring it near the best.
 """
 
 import math
@@ -51,13 +52,13 @@ class Search:
         if sum(count > fewest for count in self.runs) > 1 or self._meets(steps * 3 // 2):
             self.accepted = self.runs[fewest]
 
-    def prospect(self) -> float:
+    def prospect(self, *, at_best: bool = False) -> float:
         """A guess at the work that it needs. It decides who goes on, and is never reported."""
         last, before = (self.runs.get(self.next_steps // k) for k in (2, 4))
         if last is None:
             return 0.0
         order = float(self.order)
-        if before and 0 < last.error < math.inf and before.error > 0:
+        if not at_best and before and 0 < last.error < math.inf and before.error > 0:
             order = min(order, math.log2(before.error / last.error))
         return self.work * last.steps * (last.error / self.accuracy) ** (1 / max(order, 1))
 
@@ -73,11 +74,13 @@ def play_round(
     """Only one of `leaders` ends the search of the others, by doing far better."""
     best = min((s.work * s.accepted.steps for s in leaders if s.accepted), default=math.inf)
     affordable = budget.round / len(searches) / 2
-    allowed = min(work, max(affordable, _BEYOND_THE_LEADER * best))
+    worthwhile = min(budget.round, _BEYOND_THE_LEADER * best)
 
     def due(search: Search) -> bool:
-        steps = search.next_steps
-        return not search.accepted and search.work * steps <= allowed and 2 * steps <= budget.steps
+        needed = search.work * search.next_steps
+        if search.accepted or needed > work or 2 * search.next_steps > budget.steps:
+            return False
+        return needed <= affordable or max(needed, search.prospect(at_best=True)) <= worthwhile
 
     places = max(_FEWEST_IN_A_ROUND, budget.round // work)
     for search in sorted(filter(due, searches), key=Search.prospect)[:places]:

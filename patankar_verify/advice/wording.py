@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from patankar_verify.advice.invariants import MASS
 from patankar_verify.advice.oscillation import VISIBLE, StepLimit
 from patankar_verify.advice.ranking import Advice, Entry
 from patankar_verify.advice.runs import Run
@@ -39,6 +40,8 @@ def limit_meaning(advice: Advice) -> str:
     return (
         "the longest single step from states of this solution without overshoot or a wrong "
         f"direction (by over {VISIBLE * advice.accuracy:g} of a peak), in the problem's time units"
+        + ". The most delicate state sets it, so growing steps can exceed it elsewhere"
+        * bool(advice.truth.grid.offset)
     )
 
 
@@ -59,20 +62,21 @@ def limit(found: StepLimit) -> str:
     return f"{found.step:.3g}" if found.excursion else "none found"
 
 
-def excursion(found: StepLimit) -> str:
+def excursion(advice: Advice, found: StepLimit) -> str:
     """What happened just beyond the limit."""
     if not (first := found.excursion):
         return ""
     if first.kind == "failure":
         return "the step fails"
     what = "overshoots" if first.kind == "overshoot" else "goes the wrong way"
-    return f"u[{first.species}] {what} from t = {first.time:.6g}"
+    start = advice.truth.grid.start
+    return f"u[{first.species}] {what} from t = {start + float(f'{first.time - start:.3g}'):.12g}"
 
 
 def drawbacks(entry: Entry) -> list[str]:
-    found = ["can turn negative"] * (not entry.scheme.positive)
-    if lost := list(entry.run.drifts):
-        found.append(f"loses {lost[0] if len(lost) == 1 else f'{len(lost)} invariants'}")
+    found = ["not always positive"] * (not entry.scheme.positive)
+    if lost := entry.run.drifts:
+        found.append("loses mass" if MASS in lost else "loses an invariant")
     if entry.order_here < entry.order:
         found.append(f"order {entry.order_here}, not {entry.order}")
     return found
@@ -91,13 +95,19 @@ def _lost_order(advice: Advice) -> list[str]:
     ]
 
 
+def _not_kept(run: Run) -> str:
+    return f"{listed(list(run.drifts), 4)} {'is' if len(run.drifts) == 1 else 'are'} not kept"
+
+
 def _lost_invariants(advice: Advice) -> list[str]:
     losing = (entry for entry in advice.entries if entry.run.drifts)
-    groups = _grouped((listed(list(entry.run.drifts)), entry.scheme.name) for entry in losing)
-    return [
-        f"{listed(names, 99)} do{'es' * (len(names) == 1)} not keep {lost}"
-        for lost, names in groups.items()
-    ]
+    groups = _grouped((_not_kept(entry.run), entry.scheme.name) for entry in losing)
+    found = []
+    for lost, names in groups.items():
+        others = [entry.scheme.name for entry in advice.entries if entry.scheme.name not in names]
+        who = f"all but {listed(others, 99)}" if 0 < 2 * len(others) < len(names) else None
+        found.append(f"{lost} by {who or listed(names, 99)}")
+    return found
 
 
 def _failures(advice: Advice) -> list[str]:
@@ -130,18 +140,22 @@ def warnings(advice: Advice) -> list[str]:
 def left_out(advice: Advice) -> dict[str, list[str]]:
     """The names for each reason."""
     return _grouped(
-        (f"each {why.removeprefix(f'{name} ')}" if why.startswith(name) else why, name)
+        (f"such a scheme {why.removeprefix(f'{name} ')}" if why.startswith(name) else why, name)
         for name, why in advice.left_out.items()
     )
 
 
 def _without_a_winner(advice: Advice) -> str:
-    nearest, text = advice.entries[0], f"No scheme is shown to meet {advice.accuracy:g}"
-    more = "name one or two with --scheme, which gives them the whole budget"
+    nearest = advice.entries[0]
+    classical = (
+        ", or try a classical method, which need not stay positive: --scheme radau-iia5"
+        * all(entry.scheme.positive for entry in advice.entries)
+    )
     return (
-        f"{text} within the budget. The nearest is {nearest.scheme.name}, with an error of "
-        f"{error(nearest.run)} in {nearest.run.steps:,} steps. Ask for less with --accuracy"
-        f"{f', or {more}' * (len(advice.entries) > 2)}."
+        f"No scheme is shown to meet {advice.accuracy:g} within the budget. The nearest is "
+        f"{nearest.scheme.name}, with an error of {error(nearest.run)} in "
+        f"u[{nearest.run.species}] after {nearest.run.steps:,} steps. "
+        f"Ask for less with --accuracy{classical}."
     )
 
 
@@ -161,11 +175,11 @@ def recommendation(advice: Advice) -> str:
             f"Less work is enough for {listed(cheaper)}, at the price of positivity or an invariant"
         )
     if flaws := drawbacks(best):
-        sentences.append(f"Note: {'; '.join(flaws)}")
+        sentences.append(f"Its drawbacks here: {'; '.join(flaws)}")
     if best.limit.excursion and not grid.offset and grid.span / run.steps > best.limit.step:
         sentences.append(
             f"That step is above its limit of {limit(best.limit)}, beyond which "
-            f"{excursion(best.limit)}"
+            f"{excursion(advice, best.limit)}"
         )
     return ". ".join(sentences) + "."
 
