@@ -18,7 +18,7 @@ from patankar_verify.reporting.pages import render
 from patankar_verify.reporting.pictures import Picture
 
 _NAMED_SCHEMES, _MOST_PANELS, _MOST_MARKERS = 6, 9, 64
-_LARGEST_ERROR, _COARSER = 3.0, 8
+_LARGEST_ERROR, _COARSER = 3.0, 4
 
 
 def _label(entry: Entry) -> str:
@@ -115,7 +115,7 @@ def _solutions(truth: Truth, entry: Entry) -> Picture:
             _draw_species(axes, truth, _label(entry), paths, i)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
         figure.supxlabel("time since the start" if truth.grid.offset else "t", fontsize=10)
-        also = ", also with far longer steps," * bool(coarse)
+        also = ", also with longer steps," * bool(coarse)
         caption = f"{entry.scheme.name}{also} beside the trusted solution"
         if len(species) < len(truth.scales):
             caption += f", for {len(species)} species, among them the one with the largest error"

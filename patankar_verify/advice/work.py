@@ -15,7 +15,9 @@ from patankar_verify.schemes.scheme import Scheme
 MODEL = "each evaluation of the rates, each linear solve and each scalar root counts 1"
 _MOST_SPECIES = 20_000
 _MOST_STEPS, _MOST_VALUES = 2**14, 6_000_000
-_ROUND, _LEAST_ROUND = 2**16, 2**10
+ROUND = 2**16
+"""The work of one round of the search, on a few species."""
+_LEAST_ROUND = 2**10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +81,7 @@ def budget_for(problem: Problem) -> Budget:
         1, (size / 24) ** 1.5 + (size / 100) ** 3 if pattern is None else pattern.nnz / 300
     )
     return Budget(
-        round=max(_LEAST_ROUND, int(_ROUND / burden)),
+        round=max(_LEAST_ROUND, int(ROUND / burden)),
         steps=min(_MOST_STEPS, 2 ** int(np.log2(_MOST_VALUES / size))),
         probes=int(np.clip(128 / burden, 4, 32)),
     )
