@@ -141,13 +141,13 @@ def test_a_classical_method_is_marked_and_comes_after_a_positive_one(choose):
 
 
 def test_a_scheme_that_falls_short_gets_no_figure_but_those_of_its_runs(choose):
-    result = choose("linear", "mpe", options=["--accuracy", "1e-9", "--json"])
+    result = choose("linear", "mpe", options=["--accuracy", "1e-5", "--json"])
     found = json.loads(result.out)
     (entry,) = found["schemes"]
     assert (result.status, found["recommendation"], entry["accepted"]) == (1, None, None)
     times = np.linspace(0, 2, entry["runs"][5]["steps"] + 1)
     assert entry["runs"][5]["error"] == pytest.approx(error_of(PROBLEMS["linear"], "mpe", times))
-    assert "No scheme is shown to meet 1e-09" in Path("reports/advice/advice.html").read_text(
+    assert "No scheme is shown to meet 1e-05" in Path("reports/advice/advice.html").read_text(
         "utf-8"
     )
 

@@ -29,7 +29,8 @@ def _label(entry: Entry) -> str:
 def _frame(axes: Any, advice: Advice, named: Sequence[Entry]) -> None:
     """The coarsest runs would squeeze the part where the ranking is decided."""
     runs = [(e.work.total * run.steps, run.error) for e in advice.entries for run in e.runs]
-    least = max(min(entry.total_work for entry in named) / 16, min(work for work, _ in runs))
+    decisive = min(entry.total_work for entry in named) / 16 if advice.ranked else 0
+    least = max(decisive, min(work for work, _ in runs))
     errors = [advice.accuracy, *(error for work, error in runs if work >= least)]
     low, high = np.log10(np.clip([min(errors), max(errors)], advice.accuracy / 1e4, _LARGEST_ERROR))
     axes.set_xlim(np.log10(least) - 0.05, np.log10(max(work for work, _ in runs)) + 0.05)
@@ -37,8 +38,8 @@ def _frame(axes: Any, advice: Advice, named: Sequence[Entry]) -> None:
 
 
 def _error_against_work(advice: Advice, named: Sequence[Entry]) -> Picture:
-    with drawing.figure(8, 4.4) as figure:
-        axes = figure.add_axes((0.09, 0.12, 0.64, 0.85))
+    with drawing.figure(10, 4.6) as figure:
+        axes = figure.add_axes((0.07, 0.11, 0.71, 0.86))
         axes.set(xlabel="work", ylabel="error, as a share of the species' peak")
         others = [entry for entry in advice.entries if entry not in named]
         for k, entry in enumerate([*named, *others]):
@@ -58,7 +59,7 @@ def _error_against_work(advice: Advice, named: Sequence[Entry]) -> Picture:
         _frame(axes, advice, named)
         drawing.in_powers(axes.xaxis)
         drawing.in_powers(axes.yaxis)
-        figure.legend(loc="center left", bbox_to_anchor=(0.74, 0.55))
+        figure.legend(loc="center left", bbox_to_anchor=(0.79, 0.55))
         return Picture(
             drawing.svg(figure),
             "Each point is a run. An outline marks the one that stands in the ranking.",
@@ -77,11 +78,11 @@ def _species_shown(truth: Truth, errors: Floats) -> list[int]:
 def _draw_species(axes: Any, truth: Truth, name: str, paths: list[Floats], species: int) -> None:
     grid, (elapsed, states) = truth.grid, truth.outline()
     place = drawing.logs if grid.offset else lambda since: grid.start + since
-    shown = elapsed >= (grid.offset / 10 if grid.offset else 0)
+    shown = elapsed >= (grid.offset / 100 if grid.offset else 0)
     axes.plot(place(elapsed[shown]), states[shown, species], "#c4c4c4", lw=5, label="trusted")
     for path, colour, line in zip(paths, (drawing.BLUE, drawing.RED), ("-", "--"), strict=False):
         times = grid.elapsed(shares_of(len(path) - 1))
-        shown = times >= (grid.offset / 10 if grid.offset else 0)
+        shown = times >= (grid.offset / 100 if grid.offset else 0)
         # A run that has gone astray must not flatten the others.
         values = np.where(
             np.abs(path[:, species]) < 3 * truth.scales[species], path[:, species], np.nan

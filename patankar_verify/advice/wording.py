@@ -95,19 +95,19 @@ def _lost_order(advice: Advice) -> list[str]:
     ]
 
 
-def _not_kept(run: Run) -> str:
-    return f"{listed(list(run.drifts), 4)} {'is' if len(run.drifts) == 1 else 'are'} not kept"
-
-
 def _lost_invariants(advice: Advice) -> list[str]:
-    losing = (entry for entry in advice.entries if entry.run.drifts)
-    groups = _grouped((_not_kept(entry.run), entry.scheme.name) for entry in losing)
-    found = []
-    for lost, names in groups.items():
-        others = [entry.scheme.name for entry in advice.entries if entry.scheme.name not in names]
-        who = f"all but {listed(others, 99)}" if 0 < 2 * len(others) < len(names) else None
-        found.append(f"{lost} by {who or listed(names, 99)}")
-    return found
+    everyone = [entry.scheme.name for entry in advice.entries]
+    losers = _grouped((lost, e.scheme.name) for e in advice.entries for lost in e.run.drifts)
+    verdicts = []
+    for lost, names in losers.items():
+        if 0 < 2 * len(others := [name for name in everyone if name not in names]) < len(names):
+            verdicts.append((f"kept only in the runs of {listed(others, 99)}", lost))
+        else:
+            verdicts.append((f"not kept by {listed(names, 99)}", lost))
+    return [
+        f"{listed(lost, 4)} {'is' if len(lost) == 1 else 'are'} {verdict}"
+        for verdict, lost in _grouped(verdicts).items()
+    ]
 
 
 def _failures(advice: Advice) -> list[str]:
@@ -152,9 +152,9 @@ def _without_a_winner(advice: Advice) -> str:
         * all(entry.scheme.positive for entry in advice.entries)
     )
     return (
-        f"No scheme is shown to meet {advice.accuracy:g} within the budget. The nearest is "
+        f"No scheme is shown to meet {advice.accuracy:g} within the budget. The nearest run is of "
         f"{nearest.scheme.name}, with an error of {error(nearest.run)} in "
-        f"u[{nearest.run.species}] after {nearest.run.steps:,} steps. "
+        f"u[{nearest.run.species}] and {nearest.run.steps:,} steps. "
         f"Ask for less with --accuracy{classical}."
     )
 
