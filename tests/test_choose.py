@@ -272,6 +272,7 @@ def test_bad_input_is_refused_at_once(choose, arguments, cause):
         (["models.py:exploding"], "there is no trusted solution"),
         (["models.py:emptied"], "u[0] turns negative"),
         (["linear", "--accuracy", "1e-14"], "cannot support the accuracy"),
+        at_night(["linear", "--accuracy", "2e-11"], "Radau and BDF differ"),
         (["models.py:tabled", "--scheme", "mprk22(2)"], "past the table"),
     ],
 )
