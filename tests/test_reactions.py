@@ -184,6 +184,11 @@ def test_a_steady_state_is_not_blamed_for_rounding_that_two_stages_magnify():
     assert run_check(bbks2, "steady_state", claims="bbks2", profile="standard").status == "pass"
 
 
+def test_nor_is_a_component_that_is_all_but_emptied_when_no_scheme_is_named():
+    assert run_check(GeCo1(), "overshoot", claims="overshoot").status == "pass"
+    assert run_check(BBKS1(), "overshoot", claims="overshoot=1.01").status == "fail"
+
+
 def test_a_root_from_twenty_bisections_is_told_its_precision():
     coarse = partial(bbks2, bisections=20)
     failed = run_check(coarse, "conformance", claims="bbks2")

@@ -20,6 +20,7 @@ from patankar_verify.trials.wording import gave_no_state
 _GROSS = 1000
 """A defect this far above the tolerance of a well-conditioned case needs no confirming."""
 _MOST_SUSPECTS = 200
+_SLIGHT = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +133,10 @@ def _confirm(trial: Trial, prop: Property, s: _Suspects) -> tuple[Mask, Mask, Fl
     if prop.excused and (rows := np.flatnonzero(failed)).size:
         cleared[rows] = prop.excused(trial, s.cases[rows], s.states[rows])
         failed &= ~cleared
+    if not trial.reference and prop.componentwise:
+        # An update u + m·g holds a component that it all but empties only to the rounding of u.
+        emptied = np.fmax.reduce(s.cases.u / np.abs(s.states), axis=1)
+        failed &= ~(s.found < np.minimum(prop.roundings * trial.roundoff * emptied, _SLIGHT))
     if not trial.reference and (rows := np.flatnonzero(failed)).size:
         failed[rows] = _judgeable_without_a_name(trial, s[rows])
     if trial.subtraction_free or not failed.any():

@@ -110,16 +110,18 @@ FURTHER = {
     "float32, large exponent": ("mprkso43", variant(MPRKSO43(), dtype=np.float32)),
     "float32, deferred correction": ("mpdec(3,eq)", variant(MPDeC(3, "eq"), dtype=np.float32)),
     "float32, not conservative": ("sirk2", variant(SIRK2(), dtype=np.float32)),
-}
-FURTHER |= {
     "bisection": ("bbks2", BBKS2()),
     "bisection, first order": ("mbbks1", BBKS1(mean=True)),
-    "Brent's method": ("mbbks2", variant(BBKS2(mean=True), root=by_brent)),
-    "exponential damping": ("geco1", GeCo1()),
     "exponential damping, second order": ("geco2", GeCo2()),
     "weights on the losses": ("prk2", PRK2()),
 }
 """Hard members of the families, which get fewer seeds."""
+
+CANCELLING = {
+    "Brent's method": ("mbbks2", variant(BBKS2(mean=True), root=by_brent)),
+    "exponential damping": ("geco1", GeCo1()),
+}
+"""Their plain formulas give zeros in the core, which only the name of their scheme excuses."""
 
 _SECOND_ORDER = "order=2,positive,conservative,steady_state"
 WIDE = {

@@ -15,14 +15,14 @@ from patankar_verify.tasks import cores, run_tasks
 from tests.collection import mutants, solvers
 from tests.collection.blind.correct import CORRECT as BLIND_CORRECT
 from tests.collection.blind.wrong import WRONG as BLIND_WRONG
-from tests.collection.correct import CORRECT, FURTHER, WIDE
+from tests.collection.correct import CANCELLING, CORRECT, FURTHER, WIDE
 from tests.collection.wrong import WRONG
 
 CHECKS = [id for id, oracle in ORACLES.items() if not oracle.optional]
 LIKELIEST_FIRST = list(dict.fromkeys(["conformance", "order", "steady_state", *CHECKS]))
 EVERY_SUBJECT = {
     name: (entry[1], entry[2] if name in WIDE else {})
-    for name, entry in (CORRECT | FURTHER | WIDE | WRONG).items()
+    for name, entry in (CORRECT | FURTHER | CANCELLING | WIDE | WRONG).items()
 }
 """The implementation, and its options."""
 
@@ -40,7 +40,7 @@ def properties(claims):
 
 def judge_correct(description, named, seed):
     """What keeps a correct implementation from passing, as (status, check, summary)."""
-    claims, step, *options = (CORRECT | FURTHER | WIDE)[description]
+    claims, step, *options = (CORRECT | FURTHER | CANCELLING | WIDE)[description]
     claims = claims if named else properties(claims)
     request = request_for(step, claims=claims, seed=seed, **dict(*options))
     with Session(request, diagnose=False) as session:
@@ -97,7 +97,7 @@ def measure_correct(options, run):
             (CORRECT, False, -(-options.seeds // 4)),
             (WIDE, True, -(-options.seeds // 10)),
             (WIDE, False, -(-options.seeds // 20)),
-            (FURTHER, True, -(-options.seeds // 20)),
+            (FURTHER | CANCELLING, True, -(-options.seeds // 20)),
             (FURTHER, False, -(-options.seeds // 20)),
         )
         for description in collection
