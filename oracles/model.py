@@ -22,6 +22,7 @@ _WEIGHTS = np.array([-1, 84, -1344, 4096]) / 2835
 """Of four neighbouring rungs. They remove Δt, Δt² and Δt³ from a difference quotient."""
 _WORST_RATES = 1e-9
 """Two ways of writing one rate can cancel differently, so this share of a turnover is let pass."""
+_MOST_SUSPECTS = 200
 
 
 @dataclass(frozen=True)
@@ -87,28 +88,41 @@ def _flux_name(receiver: int, donor: int, size: int) -> str:
     return f"the flux from u[{donor}] to u[{receiver}]"
 
 
-def _scaled_fluxes(cases: Cases, slopes: _Slopes) -> dict[int, float]:
+def _scaled_fluxes(cases: Cases, slopes: _Slopes) -> dict[str, float]:
     """Up to three fluxes whose factors explain the difference in all these cases. Else nothing."""
-    system, (receivers, donors) = cases.system, cases.system.flux_edges
-    flows, differing = system.edge_flows(FLOAT, cases.t, cases.u.T), slopes.differs.any(axis=0)
-    sides = np.eye(system.size + 1)[:, :-1]
-    touching = (sides[receivers] + sides[donors]) @ differing > 0
-    scale = slopes.doubt + 0.002 * np.abs(slopes.excess) + 1e-300
+    n, (pattern, flows) = cases.system.size, cases.system.flows(FLOAT, cases.t, cases.u.T)
+    receivers, donors = pattern.receivers, pattern.donors
+    differing = np.append(slopes.differs.any(axis=0), False)
+    edges = np.flatnonzero((differing[receivers] | differing[donors]) & flows.any(axis=1))
+    # By species and case. The outside world has a row, in which nothing shows.
+    weights = np.vstack(
+        [1 / (slopes.doubt + 0.002 * np.abs(slopes.excess) + 1e-300).T, 0 * cases.t]
+    )
+    wanted = np.vstack([slopes.excess.T, 0 * cases.t]) * weights
+    if len(edges) > _MOST_SUSPECTS:
+        ends = np.array([receivers[edges], donors[edges]])
+        each = flows[edges] * weights[ends] * [[[1]], [[-1]]]
+        explained = (each * wanted[ends]).sum(axis=(0, 2)) ** 2 / (each**2).sum(axis=(0, 2))
+        edges = edges[np.argsort(-explained)[:_MOST_SUSPECTS]]
+    near = np.union1d(receivers[edges], donors[edges])
+    elsewhere, target = np.linalg.norm(np.delete(wanted, near, axis=0)), wanted[near].ravel()
     effects = {
-        int(e): (np.outer(flows[e], sides[receivers[e]] - sides[donors[e]]) / scale).ravel()
-        for e in np.flatnonzero(touching & flows.any(axis=1))
+        e: (np.outer(1 * (near == receivers[e]) - (near == donors[e]), flows[e]) * weights[near])
+        for e in edges.tolist()
     }
-    wanted, chosen = (slopes.excess / scale).ravel(), list[int]()
+    chosen = list[int]()
 
     def fit(edges: list[int]) -> tuple[float, list[int], Floats]:
-        matrix = np.transpose([effects[e] for e in edges])
-        changes = np.linalg.lstsq(matrix, wanted)[0]
-        return float(np.linalg.norm(matrix @ changes - wanted)), edges, changes
+        matrix = np.transpose([effects[e].ravel() for e in edges])
+        changes = np.linalg.lstsq(matrix, target)[0]
+        return float(np.hypot(np.linalg.norm(matrix @ changes - target), elsewhere)), edges, changes
 
     for _ in range(min(3, len(effects))):
         left, chosen, changes = min(fit([*chosen, e]) for e in effects if e not in chosen)
-        if left < 2 * np.sqrt(len(wanted)):
-            return dict(zip(chosen, changes.tolist(), strict=True))
+        # The species that no suspect touches must not dilute what is left.
+        if left < 2 * np.sqrt(min(n, _MOST_SUSPECTS) * len(cases)):
+            names = (_flux_name(receivers[e], donors[e], n) for e in chosen)
+            return dict(zip(names, changes.tolist(), strict=True))
     return {}
 
 
@@ -125,7 +139,7 @@ def _factor(change: float) -> str:
 
 def _cause(trial: Trial, case: Cases, here: _Slopes) -> str:
     """From other states and times, at which the fluxes stand in other proportions."""
-    n, others = case.system.size, scattered_cases(trial, "cause", 24)
+    others = scattered_cases(trial, "cause", 24)
     t, u, dt = (
         np.concatenate([getattr(c, name) for c in (case, others)]) for name in ("t", "u", "dt")
     )
@@ -138,10 +152,7 @@ def _cause(trial: Trial, case: Cases, here: _Slopes) -> str:
         if whole and len(fluxes) != 1:
             return f"the whole right-hand side {_factor(change)}"
         if fluxes:
-            receivers, donors = case.system.flux_edges
-            return ", and ".join(
-                f"{_flux_name(receivers[e], donors[e], n)} {_factor(x)}" for e, x in fluxes.items()
-            )
+            return ", and ".join(f"{name} {_factor(x)}" for name, x in fluxes.items())
     differing, excess = np.flatnonzero(here.differs[0]), here.excess[0]
     if len(differing) == 2 and abs(excess[differing].sum()) < 0.1 * abs(excess[differing[0]]):
         i, j = differing
@@ -179,8 +190,8 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
 
 def _least_resolved(cases: Cases, slopes: _Slopes) -> tuple[float, str]:
     """The share by which some flux could be off without showing, and that flux."""
-    system, (receivers, donors) = cases.system, cases.system.flux_edges
-    flows = system.edge_flows(FLOAT, cases.t, cases.u.T)
+    system, (pattern, flows) = cases.system, cases.system.flows(FLOAT, cases.t, cases.u.T)
+    receivers, donors = pattern.receivers, pattern.donors
     visible = np.vstack([4 * slopes.doubt.T, np.full(len(cases), np.inf)])
     shares = np.fmin.reduce(np.minimum(visible[receivers], visible[donors]) / flows, axis=1)
     e = int(np.argmax(np.where(flows.any(axis=1), shares, 0)))

@@ -13,6 +13,7 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.sparse.matrices import plus_diagonal
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects.declarations import REST, TIME
 from patankar_verify.subjects.implementation import (
@@ -155,7 +156,9 @@ def trajectory(solve: _Function, /, *arguments: Any, **parameters: Any) -> Step:
 
     def rows(system: System, times: Floats, u: Floats, *, at: float = 0.0) -> Any:
         def prod_dest(y: Floats) -> tuple[Floats, Floats]:
-            return system.production(at, y), system.destruction(at, y) + np.diag(system.sink(at, y))
+            return system.production(at, y), plus_diagonal(
+                system.destruction(at, y), system.sink(at, y)
+            )
 
         rest = [lambda y: system.source(at, y)] * with_rest
         return _rows(solve(prod_dest, *rest, times, u.copy(), *arguments, **parameters), u)
@@ -182,7 +185,7 @@ def _diagonal(
 
     def adapted(system: System, t: float, u: Floats, dt: float) -> Any:
         def gains(s: float, y: Floats) -> Floats:
-            return system.production(s, y) + np.diag(system.source(s, y))
+            return plus_diagonal(system.production(s, y), system.source(s, y))
 
         if count == 5:
             return step(gains, lambda s, y: losses(system, s, y), t, u, dt, **parameters)
@@ -256,7 +259,7 @@ def diagonal_sinks(step: _Function, /, **parameters: Any) -> Step:
     """
 
     def destruction(system: System, t: float, y: Floats) -> Floats:
-        return system.destruction(t, y) + np.diag(system.sink(t, y))
+        return plus_diagonal(system.destruction(t, y), system.sink(t, y))
 
     return _diagonal(step, parameters, "D", destruction)
 

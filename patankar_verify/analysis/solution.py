@@ -32,12 +32,8 @@ class Solution:
 
 def gains_and_losses(cases: Cases) -> tuple[Floats, Floats]:
     """All that enters and all that leaves each species, one row per case."""
-    system = cases.system
-    flows = system.edge_flows(FLOAT, cases.t, cases.u.T)
-    totals = np.zeros((2, system.size + 1, len(cases)))
-    for total, side in zip(totals, system.flux_edges, strict=True):
-        np.add.at(total, side, flows)
-    return totals[0, :-1].T, totals[1, :-1].T
+    flows = cases.system.flows(FLOAT, cases.t, cases.u.T)
+    return flows.gain(FLOAT).T, flows.loss(FLOAT).T
 
 
 def time_scale(case: Cases) -> float:
@@ -47,7 +43,7 @@ def time_scale(case: Cases) -> float:
         max(f.growth, f.damping) / (1 + f.damping * abs(case.t[0] - f.origin))
         for f in (system.fluxes if isinstance(system, Network) else ())
     ]
-    return 1 / (max([*((gains + losses)[0] / case.u[0]), *ramps]) or 1)
+    return 1 / (max([((gains + losses)[0] / case.u[0]).max(), *ramps]) or 1)
 
 
 def _from_series(case: Cases, system: Network, degree: int) -> Solution:
@@ -91,19 +87,19 @@ def _from_collocation(case: Cases) -> Solution | None:
             break
     else:
         return None
-    means = [Chebyshev(column / widest, [0, widest]) for column in slopes.T]
-    series = np.zeros((_DEGREE + 2, len(means)))
-    for column, mean in zip(series.T, means, strict=True):
-        powers = mean.convert(kind=Polynomial).integ().coef
-        column[: len(powers)] = powers
+    means, integrals = slopes / widest, np.zeros((_DEGREE + 2, _DEGREE + 1))
+    for k in range(_DEGREE + 1):
+        integrals[: k + 2, k] = (
+            Chebyshev.basis(k, [0, widest]).convert(kind=Polynomial).integ().coef
+        )
     # A quadrature from the start, as the difference of two values would lose a short step's digits.
     nodes, weights = np.polynomial.legendre.leggauss(_DEGREE // 2 + 1)
 
     def increments(times: Floats) -> Floats:
-        at = times[..., None] * (nodes + 1) / 2
-        return np.stack([times * (mean(at) @ weights) / 2 for mean in means], axis=-1)
+        at = times[..., None] * (nodes + 1) / widest - 1
+        return times[..., None] * (weights @ chebyshev.chebvander(at, _DEGREE) @ means) / 2
 
-    return Solution(float(widest), series, increments)
+    return Solution(float(widest), integrals @ means, increments)
 
 
 @lru_cache(maxsize=64)

@@ -26,13 +26,12 @@ def without_zeros(u: Floats) -> Floats:
 
 
 def _safe(trace: engine.Trace, dt: Floats) -> Mask:
-    sizes = np.abs(np.concatenate(trace.states))
-    ends = np.maximum(trace.states[0], np.abs(trace.states[-1])).max(axis=0)
-    return (
-        (sizes.min(axis=0) >= SAFE_LOW)
-        & (sizes.max(axis=0) < np.inf)
-        & (np.maximum(ends, dt) <= SAFE_HIGH)
-    )
+    # A large system's states stay in the cache one at a time, but not joined.
+    joined = trace.states[0].size < _CACHE_SIZED
+    safe = np.maximum(trace.states[0], np.abs(trace.states[-1])).max(axis=0) <= SAFE_HIGH
+    for sizes in map(np.abs, [np.concatenate(trace.states)] if joined else trace.states):
+        safe &= (sizes.min(axis=0) >= SAFE_LOW) & (sizes.max(axis=0) < np.inf)
+    return safe & (dt <= SAFE_HIGH)
 
 
 def _run(
@@ -46,7 +45,8 @@ def _run(
 def traced(program: Program, cases: Cases) -> tuple[Arithmetic, engine.Trace]:
     """In plain float64 if that is safe for every one of these cases, and else in wide float64."""
     with np.errstate(all="ignore"):
-        if _safe(trace := _run(program, FLOAT, cases), cases.dt).all():
+        plain = (np.abs(cases.u) >= SAFE_LOW).all()
+        if plain and _safe(trace := _run(program, FLOAT, cases), cases.dt).all():
             return FLOAT, trace
         return WIDE, _run(program, WIDE, cases)
 

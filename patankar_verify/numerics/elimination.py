@@ -4,18 +4,25 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Array, Floats
 
-_LARGE = 24
+_LARGE, _BLOCK = 24, 64
 
 
 def _solve_large(table: Floats) -> Floats:
     """The same in Crout's order, so that BLAS adds up the products, none of which is negative."""
     n = len(table) - 1
-    a = np.moveaxis(table.reshape(n + 1, n + 1, -1), -1, 0).copy()
+    a = np.moveaxis(table.reshape(n + 1, n + 1, -1), -1, 0)
+    a = np.ascontiguousarray(a)
     pivots = []
     for k in range(n):
+        first = k - k % _BLOCK
+        if k and k == first:
+            # What all earlier blocks add to this one, as products of matrices.
+            last = k + _BLOCK
+            a[:, k:, k:last] += a[:, k:, :k] @ a[:, :k, k:last]
+            a[:, k:last, last:] += a[:, k:last, :k] @ a[:, :k, last:]
         column, row = a[:, k + 1 :, k : k + 1], a[:, k : k + 1, k + 1 :]
-        column += a[:, k + 1 :, :k] @ a[:, :k, k : k + 1]
-        row += a[:, k : k + 1, :k] @ a[:, :k, k + 1 :]
+        column += a[:, k + 1 :, first:k] @ a[:, first:k, k : k + 1]
+        row += a[:, k : k + 1, first:k] @ a[:, first:k, k + 1 :]
         pivots.append(column.sum(axis=1, keepdims=True))
         column /= pivots[k]
     solution = np.ones((len(a), n + 1, 1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from patankar_verify.numerics import scaling
 from patankar_verify.numerics.arithmetic import Arithmetic, Array, Floats
-from patankar_verify.numerics.elimination import solve_stage
+from patankar_verify.numerics.flows import Flows
 from patankar_verify.numerics.program import (
     Correction,
     Damped,
@@ -19,9 +19,11 @@ from patankar_verify.numerics.program import (
     Program,
     Rates,
     Stage,
+    Update,
 )
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
+from patankar_verify.numerics.transfers import Transfers, held, transfers
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Trace:
     kappa: Floats
     """The largest diagonal entry of any stage matrix, if it was asked for, or a scaling's own κ."""
     values: list[Array]
-    """By their numbers in the program."""
+    """By their numbers in the program. Rates are `Flows`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,66 +106,32 @@ def _plan(program: Program, arithmetic: Arithmetic) -> list[tuple[list[Any], Any
     return [(group, coefficients(group)) for group in groups(program)]
 
 
-def _transfers(
-    arithmetic: Arithmetic, system: System, flows: Array, coefficients: Any, exchanges_rest: bool
-) -> Array:
-    """`Σ weight·rates` under the sign rule, as `[receiver, donor, stage, case]`.
-
-    With the outside world as a last species, transposing also exchanges source and sink.
-    """
-    forward, backward, rest_factors = coefficients
-    n, (receivers, donors) = system.size, system.flux_edges
-    table = arithmetic.zeros((n + 1, n + 1, forward.shape[0], flows.shape[-1]))
-    table[receivers, donors] = arithmetic.combine(forward, flows)
-    if backward is not None:
-        reverse = arithmetic.combine(backward, flows)
-        if exchanges_rest:
-            table[donors, receivers] += reverse
-        else:
-            rest = np.maximum(receivers, donors) == n
-            table[donors[~rest], receivers[~rest]] += reverse[~rest]
-            table[receivers[rest], donors[rest]] -= reverse[rest]
-    if rest_factors is not None:
-        table[:, n] *= rest_factors[0]
-        table[n] *= rest_factors[1]
-    return table
-
-
-def _stage(op: Stage, table: Array, base: Array, sigma: Array, dt: Array) -> Array:
-    n = table.shape[0] - 1
+def _stage(op: Stage, moved: Transfers, base: Array, sigma: Array, dt: Array) -> Array:
     if op.weighting == "losses":
-        gain, loss = table[:n].sum(axis=1), table[:, :n].sum(axis=0)
-        return (base + gain * dt) / (loss / sigma * dt + 1)
-    table[:, :n] *= dt / sigma
-    table[:n, n] = table[:n, n] * dt + base
+        return (base + moved.gain() * dt) / (moved.loss() / sigma * dt + 1)
+    moved.scale(dt / sigma, dt)
     if op.weighting == "explicit":
-        return table[:n].sum(axis=1) - table[:, :n].sum(axis=0)
-    table[n, :n] += 1
-    return solve_stage(table)
+        return base + moved.gain() - moved.loss()
+    return moved.solve(base)
 
 
-def _correction(
-    arithmetic: Arithmetic, system: System, y: Array, flows: Array, dt: Array, floor: Floor
-) -> Array:
-    n = system.size
-    table = arithmetic.zeros((n + 1, n + 1, y.shape[-1]))
-    table[system.flux_edges] = flows
-    decay = table[:, :n].sum(axis=0) / floor.denominator(y) * dt
-    return (y + table[:n].sum(axis=1) * dt * decay) / (decay * decay + 1)
+def _correction(moved: Transfers, y: Array, dt: Array, floor: Floor) -> Array:
+    decay = moved.loss()[:, 0] / floor.denominator(y) * dt
+    return (y + moved.gain()[:, 0] * dt * decay) / (decay * decay + 1)
 
 
 def _scaled(
     op: Limited | Damped,
     arithmetic: Arithmetic,
-    table: Array,
+    moved: Transfers,
     values: list[Array],
     dt: Array,
     floor: Floor,
 ) -> tuple[Array, Floats]:
     base = values[op.base if isinstance(op, Limited) else 0]
     terms = {
-        "gain": table[:-1, :, 0].sum(axis=1) * dt,
-        "loss": table[:, :-1, 0].sum(axis=0) * dt,
+        "gain": moved.gain()[:, 0] * dt,
+        "loss": moved.loss()[:, 0] * dt,
         "floored": floor.denominator(base),
     }
     if isinstance(op, Limited):
@@ -202,37 +170,40 @@ def run(
     """One step from u of shape (size, cases). `disturb` may change each stage as it appears."""
     n, cases = u.shape
     values, states, all_flows, kappa = [u], [u], [], np.ones(cases)
+
+    def weighted(op: Update, coefficients: Any) -> Transfers:
+        rates, rule = [values[k] for k in op.rates], program.exchanges_rest
+        return transfers(arithmetic, system.patterns, rates, coefficients, exchanges_rest=rule)
+
     for group, coefficients in _plan(program, arithmetic):
         op = group[0]
         if isinstance(op, Rates):
             at = arithmetic.stack([values[member.state] for member in group]).reshape(n, -1)
-            flows = system.edge_flows(arithmetic, (coefficients * dt + t).reshape(-1), at)
+            pattern, flows = system.flows(arithmetic, (coefficients * dt + t).reshape(-1), at)
             flows = flows.reshape(flows.shape[0], len(group), cases)
-            values += [flows[:, i] for i in range(len(group))]
+            values += [Flows(pattern, flows[:, i]) for i in range(len(group))]
             all_flows.append(flows)
             continue
         if isinstance(op, Mix):
             new = _mix(op, coefficients, values, floor)[:, None]
         elif isinstance(op, Correction):
-            new = _correction(arithmetic, system, values[op.state], values[op.rates], dt, floor)[
-                :, None
-            ]
+            pattern, flows = values[op.rates]
+            moved = held(arithmetic, system.patterns, Flows(pattern, flows[:, None]))
+            new = _correction(moved, values[op.state], dt, floor)[:, None]
         elif isinstance(op, Limited | Damped):
-            flows = arithmetic.stack([values[k] for k in op.rates])
-            table = _transfers(arithmetic, system, flows, coefficients, program.exchanges_rest)
-            result, condition = _scaled(op, arithmetic, table, values, dt, floor)
+            moved = weighted(op, coefficients)
+            result, condition = _scaled(op, arithmetic, moved, values, dt, floor)
             new, kappa = result[:, None], np.maximum(kappa, condition)
         else:
-            flows = arithmetic.stack([values[k] for k in op.rates])
-            table = _transfers(arithmetic, system, flows, coefficients, program.exchanges_rest)
+            moved = weighted(op, coefficients)
             base = arithmetic.stack([values[member.base] for member in group])
             sigma = floor.denominator(arithmetic.stack([values[member.sigma] for member in group]))
             if op.weighting == "explicit":
                 sigma = sigma / values[op.lagged][:, None]
             if with_kappa:
-                losses = arithmetic.rounded(abs(table[:, :n].sum(axis=0) / sigma * dt))
+                losses = arithmetic.rounded(abs(moved.loss() / sigma * dt))
                 kappa = np.maximum(kappa, 1 + losses.max(axis=(0, 1)))
-            new = _stage(op, table, base, sigma, dt)
+            new = _stage(op, moved, base, sigma, dt)
         if disturb:
             new = disturb(new)
         produced = [new[:, i] for i in range(len(group))]
@@ -252,8 +223,8 @@ def reweighted(
 ) -> Array:
     """The last stage of a step again, for each row of weights, as (size, rows, cases)."""
     op = program.stages[-1]
-    flows = arithmetic.stack([values[k] for k in op.rates])
+    rates, rule = [values[k] for k in op.rates], program.exchanges_rest
     forward, backward = (arithmetic.array(np.maximum(w, 0)) for w in (weights, -weights))
     coefficients = forward, backward if (weights < 0).any() else None, None
-    table = _transfers(arithmetic, cases.system, flows, coefficients, program.exchanges_rest)
-    return _stage(op, table, values[op.base][:, None], sigma, arithmetic.array(cases.dt))
+    moved = transfers(arithmetic, cases.system.patterns, rates, coefficients, exchanges_rest=rule)
+    return _stage(op, moved, values[op.base][:, None], sigma, arithmetic.array(cases.dt))

@@ -4,9 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from patankar_verify.numerics.arithmetic import Array, Floats, PreciseArithmetic, precise
+from patankar_verify.numerics.arithmetic import FLOAT, Array, Floats, PreciseArithmetic, precise
 from patankar_verify.numerics.network import Flux, Network
 from patankar_verify.numerics.system import System
+
+_MOST_STEPS = 200_000
+_FEW_SPECIES = 100
+"""Up to this size LSODA's dense Jacobian costs less than a solver in Python."""
 
 
 def two_species_solution(a: Any, b: Any, u: Any, t: Any) -> Floats:
@@ -86,18 +90,43 @@ def linear_steady_state(system: Network, mass: float) -> Floats:
     return np.array([float(x) for x in context.lu_solve(matrix, totals)])
 
 
+def _sparse_solution(system: System, u: Floats, times: Floats, rtol: float, atol: float) -> Floats:
+    from scipy.integrate import BDF
+
+    from patankar_verify.numerics.sparse.jacobian import jacobian_pattern
+
+    pattern = jacobian_pattern(system, times[0], float(np.sum(u)))
+    solver = BDF(system.rhs, times[0], u, times[-1], rtol=rtol, atol=atol, jac_sparsity=pattern)
+    states, done = np.tile(u, (len(times), 1)), np.searchsorted(times, times[0], side="right")
+    for _ in range(_MOST_STEPS):
+        if done == len(times):
+            return states
+        try:
+            failure = solver.step()
+        except RuntimeError as error:
+            failure = str(error)  # SuperLU's, for a singular matrix.
+        if failure:
+            raise ArithmeticError(f"no reference solution: {failure}")
+        if (reached := np.searchsorted(times, solver.t, side="right")) > done:
+            states[done:reached], done = solver.dense_output()(times[done:reached]).T, reached
+    raise ArithmeticError(f"no reference solution within {_MOST_STEPS:,} steps")
+
+
 def reference_solution(system: System, u: Floats, times: Floats, rtol: float = 1e-10) -> Floats:
-    """The solution at `times`, of which the first is the start, from LSODA."""
+    """The solution at `times`, of which the first is the start, from LSODA or a sparse BDF."""
     from scipy.integrate import odeint
 
+    u, atol = FLOAT.array(u), rtol * 1e-11 * float(np.sum(u))
+    if system.size > _FEW_SPECIES and system.is_sparse_at(times[0], u):
+        return _sparse_solution(system, u, times, rtol, atol)
     states, report = odeint(
         system.rhs,
         u,
         times,
         tfirst=True,
         rtol=rtol,
-        atol=rtol * 1e-11 * np.sum(u),
-        mxstep=200_000,
+        atol=atol,
+        mxstep=_MOST_STEPS,
         full_output=True,
     )
     if len(times) > 1 and report["message"] != "Integration successful.":

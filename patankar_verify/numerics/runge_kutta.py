@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import FLOAT, Arithmetic, Array, Floats
+from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.flows import Flows
+from patankar_verify.numerics.sparse.matrices import MOST_DENSE_SPECIES
 from patankar_verify.numerics.system import System
 
 _NEWTON_STEPS = 40
+_LARGEST_INCIDENCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,13 @@ class Tableau:
 
 def _slopes(arithmetic: Arithmetic, system: System, t: Array, y: Array) -> tuple[Array, Floats]:
     """The right-hand side at y of shape (size, stages, cases), and the size of its terms."""
-    n, (receivers, donors) = system.size, system.flux_edges
-    flows = system.edge_flows(arithmetic, t.reshape(-1), y.reshape(n, -1))
+    n = system.size
+    found = system.flows(arithmetic, t.reshape(-1), y.reshape(n, -1))
+    receivers, donors, flows = found.pattern.receivers, found.pattern.donors, found.values
+    if found.pattern.sparse or n * len(donors) > _LARGEST_INCIDENCE:
+        sizes = Flows(found.pattern, abs(arithmetic.rounded(flows)))
+        net = found.gain(arithmetic) - found.loss(arithmetic)
+        return net.reshape(y.shape), (sizes.gain(FLOAT) + sizes.loss(FLOAT)).reshape(y.shape)
     species = np.arange(n)[:, None]
     incidence = (receivers == species).astype(int) - (donors == species)
     net = incidence.astype(flows.dtype) @ flows
@@ -87,6 +96,16 @@ def run(
     tableau: Tableau, arithmetic: Arithmetic, system: System, t: Array, u: Array, dt: Array
 ) -> tuple[Array, Floats]:
     """The result, NaN where Newton's method fails, and κ: the largest term over the mass."""
+    unknowns, cases = system.size * len(tableau.b), u.shape[1]
+    if not tableau.explicit and unknowns > MOST_DENSE_SPECIES:
+        raise UsageError(
+            f"an implicit Runge–Kutta method solves a dense system of species times stages, which "
+            f"is {unknowns:,} here and at most {MOST_DENSE_SPECIES:,}: use a Patankar-type scheme"
+        )
+    if cases > 1 and cases * unknowns ** (1 if tableau.explicit else 2) > MOST_DENSE_SPECIES**2:
+        halves = np.array_split(np.arange(cases), 2)
+        parts = [run(tableau, arithmetic, system, t[k], u[:, k], dt[k]) for k in halves]
+        return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
     a, b = arithmetic.array(tableau.a), arithmetic.array([tableau.b])
     times = arithmetic.array(tableau.c)[:, None] * dt + t
     if tableau.explicit:

@@ -1,7 +1,8 @@
 """A production–destruction system, given by functions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mpmath
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patankar_verify.numerics.arithmetic import (
+    FLOAT,
     Arithmetic,
     Array,
     Floats,
@@ -17,18 +19,32 @@ from patankar_verify.numerics.arithmetic import (
     to_mpf,
 )
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.flows import Flows, Pattern
+from patankar_verify.numerics.sparse.matrices import (
+    MOST_DENSE_SPECIES,
+    dense,
+    in_float64,
+    is_sparse,
+)
+from patankar_verify.numerics.sparse.patterns import Patterns
 
 if TYPE_CHECKING:
     from patankar_verify.numerics.reactions import Reactions
 
 Term: TypeAlias = Callable[[Any, Any], Any]
+_Terms: TypeAlias = tuple[Any, Any, Any]
+"""The production, source and sink of one case. An absent one is None."""
+
+_MANY_SPECIES, _SPARSE_SHARE = 400, 0.02
+"""A system that lists its fluxes is sparse with more species, and at most this share of fluxes."""
 
 
 class System:
     """`u_i' = Σ_j (P_ij − P_ji) + source_i − sink_i`, with all terms non-negative.
 
     The methods take one state, or a batch of shape (cells, size) with one time or a time per
-    cell. They return new float64 arrays, which the caller may change.
+    cell. They return new float64 arrays, which the caller may change. A sparse matrix keeps its
+    type, and a batch of them is a list.
 
     Parameters
     ----------
@@ -36,7 +52,8 @@ class System:
         The number of species.
     production
         `production(t, u)` gives P, whose entry `[i, j]` is the flux from j into i and whose
-        diagonal is zero. A flux out of j vanishes with `u[j]`.
+        diagonal is zero. A flux out of j vanishes with `u[j]`. P may be any SciPy sparse matrix
+        or array, and must be one for a scheme to step more than 5,000 species.
     source, sink
         Functions of `(t, u)` that give what each species gains from the outside, and loses to it.
 
@@ -54,6 +71,8 @@ class System:
 
     without_donors: str | None = None
     """What keeps some flux from having one donor, in words."""
+    _functions: dict[str, Term | None] | None = None
+    """A subclass that lists its fluxes has none."""
 
     def __init__(
         self, size: int, production: Term, source: Term | None = None, sink: Term | None = None
@@ -110,13 +129,16 @@ class System:
         """Whether there is neither a source nor a sink."""
         return not (self._has_source or self._has_sink)
 
-    def production(self, t: ArrayLike, u: ArrayLike) -> Floats:
+    def production(self, t: ArrayLike, u: ArrayLike) -> Any:
         """P, of shape (size, size). `P[i, j]` is the flux from j into i."""
         return self._evaluate("production", t, u)
 
-    def destruction(self, t: ArrayLike, u: ArrayLike) -> Floats:
+    def destruction(self, t: ArrayLike, u: ArrayLike) -> Any:
         """The matrix whose entry `[j, i]` is what j loses to i: the transpose of P."""
-        return self.production(t, u).swapaxes(-1, -2).copy()
+        matrix = self.production(t, u)
+        if isinstance(matrix, list):
+            return [_transposed(one) for one in matrix]
+        return _transposed(matrix)
 
     def source(self, t: ArrayLike, u: ArrayLike) -> Floats:
         """What each species gains from the outside. Zeros if there is no source."""
@@ -128,34 +150,90 @@ class System:
 
     def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
         """The right-hand side, as `scipy.integrate.solve_ivp` takes it."""
-        matrix = self.production(t, u)
-        return matrix.sum(axis=-1) - matrix.sum(axis=-2) + self.source(t, u) - self.sink(t, u)
+        if self._functions is None and self.size > _MANY_SPECIES:
+            states = np.atleast_2d(FLOAT.array(u))
+            flows = self.flows(FLOAT, np.broadcast_to(FLOAT.array(t), len(states)), states.T)
+            return (flows.gain(FLOAT) - flows.loss(FLOAT)).T.reshape(np.shape(u))
+        return self._net(self.production(t, u)) + self.source(t, u) - self.sink(t, u)
 
-    def _shape(self, name: str) -> tuple[int, ...]:
-        return (self.size, self.size) if name == "production" else (self.size,)
+    def _net(self, matrix: Any) -> Floats:
+        if isinstance(matrix, list):
+            return np.array([self._net(one) for one in matrix])
+        if not is_sparse(matrix):
+            return matrix.sum(axis=-1) - matrix.sum(axis=-2)
+        flows = self.patterns.read(matrix, None, None)[0]
+        return flows.gain(FLOAT) - flows.loss(FLOAT)
 
-    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Floats:
+    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Any:
+        def owned(time: Any, y: Floats) -> Any:
+            if (values := self._call(name, time, y)) is None:
+                return np.zeros(self.size)
+            return in_float64(values) if is_sparse(values) else np.array(values)
+
         state = np.array(u, dtype=np.float64)
-        if state.ndim == 2:
-            times = np.broadcast_to(t, len(state))
-            rows = [self._call(name, float(s), y) for s, y in zip(times, state, strict=True)]
-            return np.array(rows)
-        return self._call(name, t, state)
+        if state.ndim != 2:
+            return owned(t, state)
+        times = np.broadcast_to(t, len(state))
+        rows = [owned(float(s), y) for s, y in zip(times, state, strict=True)]
+        return rows if any(map(is_sparse, rows)) else np.array(rows)
 
     def _call(self, name: str, t: Any, u: Any) -> Any:
-        function, shape = self._functions[name], self._shape(name)
-        if function is None:
-            return np.zeros(shape, dtype=u.dtype)
-        values = np.array(function(t, u), dtype=u.dtype)
+        """What the function gives, which it may overwrite at its next call. None without one."""
+        assert self._functions is not None
+        if (function := self._functions[name]) is None:
+            return None
+        shape = (self.size, self.size) if name == "production" else (self.size,)
+        if not is_sparse(values := function(t, u)):
+            values = np.asarray(values, dtype=u.dtype)
+        elif name != "production":
+            raise UsageError(f"{name}(t, u) is sparse, and a plain array of {shape} is needed")
+        elif values.dtype.kind not in "biuf":
+            raise UsageError(f"{name}(t, u) holds {values.dtype}, and real numbers are needed")
         if values.shape != shape:
             raise UsageError(f"{name}(t, u) has shape {values.shape}, and {shape} is needed")
         return values
 
-    # The engines see a system through `size` and these two alone.
+    # The engines see a system through `size`, `flows` and `patterns` alone. A subclass that lists
+    # its fluxes gives `flux_edges` and `edge_flows`, from which those follow.
+
+    @cached_property
+    def patterns(self) -> Patterns:
+        """Where the symbolic work on this system is kept."""
+        return Patterns(self.size)
+
+    def is_sparse_at(self, t: float, u: Floats) -> bool:
+        """Refuses a dense system that is too large."""
+        if self._functions is None:
+            return self._pattern.sparse
+        return is_sparse(next(self._terms([t], FLOAT.array(u)[:, None]))[0])
+
+    def flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Flows:
+        """The fluxes at u of shape (size, cases), on a pattern that may change between calls."""
+        if self._functions is None or isinstance(arithmetic, PreciseArithmetic):
+            values = self.edge_flows(arithmetic, t, u)
+            return Flows(self._pattern, values)
+        t, u = arithmetic.rounded(t), arithmetic.rounded(u)
+        terms = self._terms(t, u)
+        first = next(terms, None)
+        if first and is_sparse(first[0]):
+            pattern, values = self._gathered(chain([first], terms), u)
+        else:
+            pattern, values = (
+                self._pattern,
+                self._tabulated(chain([first] if first else [], terms), u),
+            )
+        return Flows(pattern, arithmetic.array(values))
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        n, (receivers, donors) = self.size, self.flux_edges
+        few = n > _MANY_SPECIES and len(donors) <= _SPARSE_SHARE * n**2
+        return Pattern(n, receivers, donors, sparse=few or n > MOST_DENSE_SPECIES)
 
     @cached_property
     def flux_edges(self) -> tuple[Indices, Indices]:
         """The receiver and donor of every possible flux. Index `size` is the outside world."""
+        self._refuse_if_large()
         present = ~np.eye(self.size + 1, dtype=np.bool_)
         present[:, -1] &= self._has_source
         present[-1, :] &= self._has_sink
@@ -165,21 +243,92 @@ class System:
 
     def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
         """The flux along each of `flux_edges`, of shape (edges, cases), for u of (size, cases)."""
-        if isinstance(arithmetic, PreciseArithmetic):
-            with mpmath.workprec(arithmetic.bits):
-                return arithmetic.array(self._tabulate(to_mpf(t), to_mpf(u)))
-        return arithmetic.array(self._tabulate(arithmetic.rounded(t), arithmetic.rounded(u)))
+        if not isinstance(arithmetic, PreciseArithmetic):
+            t, u = arithmetic.rounded(t), arithmetic.rounded(u)
+            return arithmetic.array(self._tabulated(self._terms(t, u), u))
+        with mpmath.workprec(arithmetic.bits):
+            t, u = to_mpf(t), to_mpf(u)
+            return arithmetic.array(self._tabulated(self._precise_terms(t, u), u))
 
-    def _tabulate(self, t: Any, u: Any) -> Any:
-        table = np.zeros((self.size + 1, self.size + 1, len(t)), dtype=u.dtype)
-        for case, (time, state) in enumerate(zip(t, u.T, strict=True)):
-            table[:-1, :-1, case] = self._call("production", time, state.copy())
-            table[:-1, -1, case] = self._call("source", time, state.copy())
-            table[-1, :-1, case] = self._call("sink", time, state.copy())
-        # A scheme without the sign rule may leave the positive states, where anything goes.
-        valid = table[:, :, (u >= 0).all(axis=0)].astype(np.float64)
-        if (valid < 0).any():
-            raise UsageError("the system gave a negative rate: all its terms must be non-negative")
-        if (np.diagonal(valid) > 0).any():
-            raise UsageError("production(t, u) needs a zero diagonal: give sources as source=")
-        return table[self.flux_edges]
+    def _refuse_if_large(self) -> None:
+        if self.size > MOST_DENSE_SPECIES:
+            raise UsageError(
+                f"a dense system may have {MOST_DENSE_SPECIES:,} species, and this has "
+                f"{self.size:,}: let production(t, u) return a sparse matrix from scipy.sparse"
+            )
+
+    def _terms(self, t: Any, u: Any) -> Iterator[_Terms]:
+        for time, state in zip(t, u.T, strict=True):
+            try:
+                matrix = self._call("production", time, state.copy())
+            except MemoryError:
+                self._refuse_if_large()
+                raise
+            if not is_sparse(matrix):
+                self._refuse_if_large()
+            # A copy, in case the two share one array for their results.
+            source = _copy(self._call("source", time, state.copy()))
+            yield matrix, source, self._call("sink", time, state.copy())
+
+    def _precise_terms(self, t: Any, u: Any) -> list[_Terms]:
+        refusal = UsageError(
+            "precision= needs the rates in mpmath, which a SciPy sparse matrix cannot hold: "
+            "let production(t, u) return a dense one"
+        )
+        try:
+            terms = [
+                (matrix.copy(), source, _copy(sink)) for matrix, source, sink in self._terms(t, u)
+            ]
+        except (TypeError, ValueError):
+            if self.is_sparse_at(float(t[0]), u[:, 0]):
+                raise refusal from None
+            raise
+        if any(is_sparse(matrix) for matrix, _, _ in terms):
+            raise refusal
+        return terms
+
+    def _tabulated(self, terms: Iterable[_Terms], u: Any) -> Any:
+        (n, cases), edges = u.shape, self.flux_edges
+        table = np.zeros((n + 1, n + 1, cases), dtype=u.dtype)
+        for case, (matrix, source, sink) in enumerate(terms):
+            table[:-1, :-1, case] = dense(matrix)
+            if source is not None:
+                table[:-1, -1, case] = source
+            if sink is not None:
+                table[-1, :-1, case] = sink
+        _check(table, np.diagonal(table).T, u)
+        return table[edges]
+
+    def _gathered(self, terms: Iterable[_Terms], u: Floats) -> Flows:
+        from scipy.sparse import coo_array
+
+        cases = []
+        for state, (matrix, *rest) in zip(u.T, terms, strict=True):
+            flows, diagonal = self.patterns.read(
+                matrix if is_sparse(matrix) else coo_array(matrix), *rest
+            )
+            cases.append(Flows(flows.pattern, flows.values[:, None]))
+            _check(cases[-1].values, diagonal[:, None], state[:, None])
+        cases = self.patterns.aligned(FLOAT, cases)
+        return Flows(cases[0].pattern, FLOAT.concatenate([case.values for case in cases], 1))
+
+
+def _copy(values: Any) -> Any:
+    return None if values is None else values.copy()
+
+
+def _transposed(matrix: Any) -> Any:
+    return matrix.T.asformat(matrix.format) if is_sparse(matrix) else matrix.swapaxes(-1, -2).copy()
+
+
+def _check(fluxes: Any, diagonal: Any, u: Any) -> None:
+    """The last axis of each counts the cases."""
+    negative, own = fluxes < 0, diagonal != 0
+    if not (negative.any() or own.any()):
+        return
+    # A scheme without the sign rule may leave the positive states, where anything goes.
+    valid = (u >= 0).all(axis=0)
+    if (negative & valid).any() or ((diagonal < 0) & valid).any():
+        raise UsageError("the system gave a negative rate: all its terms must be non-negative")
+    if ((diagonal > 0) & valid).any():
+        raise UsageError("production(t, u) needs a zero diagonal: give sources as source=")

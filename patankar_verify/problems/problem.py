@@ -81,7 +81,7 @@ class Problem:
     def reference(self, times: ArrayLike) -> Floats:
         """The solution at these increasing times, one state per row, good to about seven digits.
 
-        Raises UsageError for a time before the start, and ArithmeticError if LSODA fails.
+        Raises UsageError for a time before the start, and ArithmeticError if the solver fails.
         """
         wanted = checked_times(self, times)
         start = np.asarray(self.initial, dtype=np.float64)

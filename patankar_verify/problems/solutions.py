@@ -40,7 +40,7 @@ def stored_solution(problem: Problem, times: Floats) -> Floats | None:
 
 @lru_cache(maxsize=16)
 def trajectory(problem: Problem) -> tuple[Floats, Floats]:
-    """Some times, early ones too, and the states there. Only the start if LSODA fails."""
+    """Some times, early ones too, and the states there. Only the start if that fails."""
     times = np.unique(times_at(problem, [*np.linspace(0, 0.9, 10), *np.geomspace(1e-8, 1, 9)[:-1]]))
     try:
         return times, np.maximum(problem.reference(times), 0)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats
 from patankar_verify.numerics.system import System
 from patankar_verify.problems.problem import Problem, times_at
 
@@ -15,7 +15,7 @@ _ITERATIONS, _MOST_SPECIES = 40, 40
 
 
 def _gain(system: System, t: float, u: Floats) -> Floats:
-    return system.production(t, u).sum(axis=1) + system.source(t, u)
+    return system.flows(FLOAT, np.array([t]), u[:, None]).gain(FLOAT)[:, 0]
 
 
 def is_steady(system: System, t: float, u: Floats, *, negligible: float = 0.0) -> bool:
@@ -57,7 +57,7 @@ def _candidates(problem: Problem) -> Iterator[Floats]:
     supports = [
         everything,
         guesses[-1] > 1e-3 * mass,
-        *np.eye(system.size, dtype=bool)[:_MOST_SPECIES],
+        *np.eye(min(system.size, _MOST_SPECIES), system.size, dtype=bool),
     ]
     for guess, present in [(guesses[0], everything), *((guesses[1], s) for s in supports)]:
         u = np.where(present, guess * guess.sum() / guess[present].sum(), TRACE * mass)

@@ -2,58 +2,82 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from patankar_verify.numerics.arithmetic import ROUNDOFF, Floats
+from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats, Indices, Mask
 from patankar_verify.numerics.errors import UsageError, one_line, shown
+from patankar_verify.numerics.flows import Flows, Pattern
+from patankar_verify.numerics.sparse.matrices import entries
 from patankar_verify.problems.problem import Problem, times_at
 
 _SAMPLES = 60
+_ONE_BY_ONE, _GROUPS = 300, 100
+"""A system with more species has them emptied in so many groups."""
 
 
 def _shown(t: float, u: Floats) -> str:
     return f"at t = {t:.6g}, u = {shown(u)}"
 
 
-def _terms(problem: Problem, t: float, u: Floats) -> dict[str, Floats]:
-    terms = {}
-    for name in ("production", "source", "sink"):
-        terms[name] = values = getattr(problem.system, name)(t, u)
-        if (bad := np.argwhere(~(np.isfinite(values) & (values >= 0)))).size:
-            raise UsageError(
-                f"{name}{bad[0].tolist()} is {values[tuple(bad[0])]:.6g} {_shown(t, u)}, "
-                "and every term must be finite and non-negative"
-            )
-    if (own := np.flatnonzero(np.diagonal(terms["production"]))).size:
+def _name(receiver: int, donor: int, size: int) -> str:
+    if size in (receiver, donor):
+        return f"source[{receiver}]" if donor == size else f"sink[{donor}]"
+    return f"production[{receiver}, {donor}]"
+
+
+def _terms(problem: Problem, t: float, u: Floats) -> Flows:
+    """Those that are not zero."""
+    system, n = problem.system, len(u)
+    inner = entries(system.production(t, u))
+    species, outside = np.arange(n), np.full(n, n)
+    rest = (species, outside, system.source(t, u)), (outside, species, system.sink(t, u))
+    receivers, donors, values = map(np.concatenate, zip(inner, *rest, strict=True))
+    for k in np.flatnonzero(~(np.isfinite(values) & (values >= 0))):
         raise UsageError(
-            f"production[{own[0]}, {own[0]}] is not zero: use source= and sink= instead"
+            f"{_name(receivers[k], donors[k], n)} is {values[k]:.6g} {_shown(t, u)}, "
+            "and every term must be finite and non-negative"
         )
-    return terms
+    for i in donors[receivers == donors]:
+        raise UsageError(f"production[{i}, {i}] is not zero: use source= and sink= instead")
+    there = values != 0
+    return Flows(Pattern(n, receivers[there], donors[there], sparse=True), values[there])
 
 
-def _fluxes(terms: dict[str, Floats]) -> Floats:
-    """By receiver and donor, with the sinks as a last row."""
-    return np.vstack([terms["production"], terms["sink"]])
+def _lasting(usual: Flows, ends: Indices) -> Floats:
+    """For each species at these ends of the fluxes, the size of one that has not vanished."""
+    largest, taken = np.zeros(usual.pattern.size + 1), usual.pattern.donors < usual.pattern.size
+    np.maximum.at(largest, ends[taken], usual.values[taken])
+    return 1e-10 * largest
 
 
-def _check_donors(problem: Problem, t: float, u: Floats, usual: Floats) -> str | None:
+def _groups(size: int, random: np.random.Generator) -> Iterator[Mask]:
+    """Of the species and the outside world. What one group hides, that of another sample shows."""
+    count = size if size <= _ONE_BY_ONE else _GROUPS
+    labels = np.append(random.permutation(size) % count, count)
+    return (labels == group for group in range(count))
+
+
+def _check_donors(
+    problem: Problem, t: float, u: Floats, usual: Flows, random: np.random.Generator
+) -> str | None:
     """A warning if some flux does not vanish with its donor."""
-    n = len(u)
-    with_donor, with_receiver = np.zeros((2, n + 1, n), dtype=bool)
-    for j in range(n):
-        emptied = u.copy()
-        emptied[j] *= 1e-100
-        left = _fluxes(_terms(problem, t, emptied))
-        with_donor[:, j] = left[:, j] <= 1e-10 * usual[:, j].max()
-        with_receiver[j] = left[j] <= 1e-10 * usual[j].max()
-    if not (bad := np.argwhere(~with_donor.T)).size:
+    n, bad, with_receivers = len(u), list[tuple[int, int]](), True
+    out_of, into = (_lasting(usual, x) for x in (usual.pattern.donors, usual.pattern.receivers))
+    for emptied in _groups(n, random):
+        pattern, left = _terms(problem, t, np.where(emptied[:n], u * 1e-100, u))
+        receivers, donors = pattern.receivers, pattern.donors
+        stay = emptied[donors] & (left > out_of[donors])
+        bad += zip(donors[stay].tolist(), receivers[stay].tolist(), strict=True)
+        with_receivers &= not (emptied[receivers] & (donors < n) & (left > into[receivers])).any()
+    if not bad:
         return None
-    j, i = bad[0]
-    term = f"sink[{j}]" if i == n else f"production[{i}, {j}]"
+    j, i = min(bad)
+    term = _name(i, j, n)
     text = f"{term} takes from species {j} and does not vanish with u[{j}]"
-    if i < n and with_receiver[:n].all():
+    if i < n and with_receivers:
         raise UsageError(
             f"{text}, but every flux vanishes with its receiver, so the matrix seems to be "
             "transposed: production[i, j] is the flux from j into i"
@@ -65,13 +89,12 @@ def _check_donors(problem: Problem, t: float, u: Floats, usual: Floats) -> str |
     )
 
 
-def _check_rhs(problem: Problem, t: float, u: Floats, terms: dict[str, Floats]) -> None:
+def _check_rhs(problem: Problem, t: float, u: Floats, terms: Flows) -> None:
     assert problem.rhs is not None
     given, summed = np.asarray(problem.rhs(t, u.copy()), dtype=np.float64), problem.system.rhs(t, u)
     if given.shape != u.shape:
         raise UsageError(f"rhs(t, u) has shape {given.shape}, and {u.shape} is needed")
-    matrix = terms["production"]
-    gross = matrix.sum(axis=0) + matrix.sum(axis=1) + terms["source"] + terms["sink"]
+    gross = terms.gain(FLOAT) + terms.loss(FLOAT)
     # Half the digits, as the two may be written in ways that cancel differently.
     if (bad := np.flatnonzero(~(np.abs(given - summed) <= np.sqrt(ROUNDOFF) * gross))).size:
         i = bad[0]
@@ -89,13 +112,14 @@ def _samples(problem: Problem) -> Iterator[tuple[float, Floats]]:
 
 def validate(problem: Problem) -> list[str]:
     """The warnings. Raises a UsageError that names the first term that breaks the rules."""
-    warning = None
+    warning, random = None, np.random.default_rng(0)
     try:
+        problem.system.is_sparse_at(problem.start_time, next(_samples(problem))[1])
         for k, (t, u) in enumerate(_samples(problem)):
             terms = _terms(problem, t, u)
             # This takes a call per species, so a large system gets fewer samples.
-            if k * len(u) <= 10 * _SAMPLES:
-                warning = warning or _check_donors(problem, t, u, _fluxes(terms))
+            if k * min(len(u), _ONE_BY_ONE) <= 10 * _SAMPLES:
+                warning = warning or _check_donors(problem, t, u, terms, random)
             if problem.rhs is not None:
                 _check_rhs(problem, t, u, terms)
     except UsageError as error:
@@ -120,9 +144,8 @@ def _invariant(problem: Problem, given: object) -> Invariant:
         raise UsageError(f"must be {problem.system.size} finite numbers that are not all zero")
     of_a_pool = True
     for t, u in _samples(problem):
-        terms = _terms(problem, t, u)
-        moved = (w[:, None] - w) * terms["production"]
-        changes = np.concatenate([moved.ravel(), w * terms["source"], -w * terms["sink"]])
+        (pattern, values), ends = _terms(problem, t, u), np.append(w, 0)
+        changes = (ends[pattern.receivers] - ends[pattern.donors]) * values
         if abs(changes.sum()) > 64 * ROUNDOFF * np.abs(changes).sum():
             raise UsageError(
                 f"is not kept by its own system: w·u' = {changes.sum():.3g} {_shown(t, u)}"
@@ -145,18 +168,17 @@ def invariants_of(problem: Problem) -> tuple[list[Invariant], list[str]]:
 
 def features_of(problem: Problem) -> set[str]:
     """Which of `sources` (standing for sinks too), `time` and `nonlinear` a subject must handle."""
-    samples = list(_samples(problem))
-    start, u = samples[0]
-    first, terms = _fluxes(_terms(problem, start, u)), _terms(problem, start, u)
+    start, u = next(_samples(problem))
+    first = _terms(problem, start, u)
 
     def differs(t: float, y: Floats, *, rtol: float) -> bool:
-        other = _terms(problem, t, y)
-        same = np.allclose(_fluxes(other) / (y / u), first, rtol=rtol, atol=0)
-        return not (same and np.allclose(other["source"], terms["source"], rtol=rtol, atol=0))
+        usual, other = problem.system.patterns.aligned(FLOAT, [first, _terms(problem, t, y)])
+        linear = other.values / np.append(y / u, 1)[other.pattern.donors]
+        return not np.allclose(linear, usual.values, rtol=rtol, atol=0)
 
     present = {
         "sources": not problem.system.conservative,
-        "time": any(differs(t, u, rtol=0) for t, _ in samples),
-        "nonlinear": any(differs(start, y, rtol=1e-9) for _, y in samples[:8]),
+        "time": any(differs(t, u, rtol=0) for t, _ in _samples(problem)),
+        "nonlinear": any(differs(start, y, rtol=1e-9) for _, y in islice(_samples(problem), 8)),
     }
     return {name for name, there in present.items() if there}

@@ -12,6 +12,7 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.sparse.matrices import dense
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects import sources
 from patankar_verify.subjects.implementation import Description, Implementation, MisfitError
@@ -41,7 +42,7 @@ class _Library:
             terms = system.production, system.destruction, system.source, system.sink
             for address, term in zip(outputs, terms, strict=True):
                 if address:
-                    values = term(t, u).tobytes("C" if layout == _ROW_MAJOR else "F")
+                    values = dense(term(t, u)).tobytes("C" if layout == _ROW_MAJOR else "F")
                     ctypes.memmove(address, values, len(values))
         except BaseException as error:
             self.error = error

@@ -11,6 +11,7 @@ import numpy as np
 
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.sparse.matrices import dense
 from patankar_verify.numerics.system import System
 from patankar_verify.subjects.declarations import switched_off
 from patankar_verify.subjects.implementation import ClientDiedError, Description, Implementation
@@ -75,7 +76,7 @@ class _Client:
                 )
             values = _decoded(words)
             at = values[0], values[1:]
-            terms = system.production(*at).ravel(), system.source(*at), system.sink(*at)
+            terms = dense(system.production(*at)).ravel(), system.source(*at), system.sink(*at)
             self.send(f"rates {_encoded(*terms)}")
 
     def close(self) -> None:

@@ -15,6 +15,12 @@ from patankar_verify.problems.validation import features_of
 from patankar_verify.trials.trial import Trial
 
 _SMOOTH_CASES = 8
+_COMPONENTS, _FEWEST_CASES = 100_000, 12
+
+
+def affordable(problem: Problem, count: int) -> int:
+    """Fewer cases of a very large system, each of which tries that many more components."""
+    return min(count, max(_FEWEST_CASES, _COMPONENTS // problem.system.size))
 
 
 def _with_their_time_scales(cases: Cases) -> Cases:
@@ -30,6 +36,7 @@ def scattered_cases(trial: Trial, purpose: str, count: int) -> Cases:
     """
     assert trial.model is not None
     random, (times, path) = trial.random(purpose), trajectory(trial.model)
+    count = affordable(trial.model, count)
     rows = random.integers(len(times), size=count)
     mass = path[rows].sum(axis=1, keepdims=True)
     u = 10 ** -(random.random(path[rows].shape) * random.choice([1, 3, 6], (count, 1)))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from patankar_verify import strategies
 from patankar_verify.analysis.panel import EXTREMES, PANEL, panel
-from patankar_verify.analysis.solution import solution_from, time_scale
+from patankar_verify.analysis.solution import gains_and_losses, solution_from, time_scale
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.network import Network, flux, two_species
 from patankar_verify.numerics.stepping import Cases
@@ -16,7 +16,7 @@ from patankar_verify.problems.library import PROBLEMS
 from patankar_verify.problems.problem import Problem, times_at
 from patankar_verify.problems.solutions import trajectory
 from patankar_verify.strategies.batches import sample_states, sample_steps
-from patankar_verify.trials.models import smooth_cases
+from patankar_verify.trials.models import affordable, smooth_cases
 from patankar_verify.trials.rings import CORE, CORE_SPECIES, HEAVIEST, LIGHTEST, SLACK, Domain
 from patankar_verify.trials.searching import CaseSource
 from patankar_verify.trials.trial import Trial
@@ -134,12 +134,12 @@ def continued_cases(trial: Trial) -> Iterator[Cases]:
 
 def problem_cases(problem: Problem, random: np.random.Generator, count: int) -> Cases:
     """States on and around a user's solution, with steps that end within its time span."""
-    times, path = trajectory(problem)
+    (times, path), count = trajectory(problem), affordable(problem, count)
     rows = random.integers(len(times), size=count)
     t, mass = times[rows], path[rows].sum(axis=1, keepdims=True)
     u = np.maximum(path[rows] * 10 ** random.uniform(-1, 0, path[rows].shape), CORE.smallest * mass)
     u[::3] = (mass * sample_states(random, count, problem.system.size, 1e-6))[::3]
-    losses = problem.system.production(t, u).sum(axis=1) + problem.system.sink(t, u)
+    losses = gains_and_losses(Cases.of(problem.system, t, u, 0.0))[1]
     with np.errstate(divide="ignore"):
         steps = sample_steps(random, count, CORE.largest) / (losses / u).max(axis=1)
     return Cases(problem.system, t, u, np.minimum(steps, problem.final_time - t))

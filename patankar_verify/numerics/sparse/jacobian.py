@@ -1,0 +1,61 @@
+"""Which species each rate of change depends on, from far fewer calls than there are species.
+
+The fluxes do not tell, as one may depend on a catalyst that it neither feeds nor drains.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array
+
+from patankar_verify.numerics.arithmetic import FLOAT, Floats, Indices
+from patankar_verify.numerics.system import System
+
+_CROWDED = 64
+_LARGEST_TABLE = 2 * 10**7
+
+
+def _marked(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
+    return csr_array((np.ones(len(rows)), (rows.astype(np.intc), columns.astype(np.intc))), shape)
+
+
+def _responses(rhs: Callable[[Floats], Floats], u: Floats, groups: Indices) -> Any:
+    """Which rates change with each group of species. None is listed for a crowded one."""
+    plain, counts, rows = rhs(u), np.zeros(len(u), dtype=int), []
+    for group in range(groups.max() + 1):
+        changed = rhs(np.where(groups == group, 1.01 * u, u)) != plain
+        counts += changed
+        rows.append(np.flatnonzero(changed & (counts <= _CROWDED)))
+    row, column = np.concatenate(rows), np.repeat(np.arange(len(rows)), list(map(len, rows)))
+    kept = counts[row] <= min(_CROWDED, max(1, len(rows) // 2))
+    return _marked(row[kept], column[kept], (len(u), len(rows)))
+
+
+def _dependencies(rhs: Callable[[Floats], Floats], u: Floats, random: np.random.Generator) -> Any:
+    """Two groupings give the two digits of a species' number. A third weeds out false pairs."""
+    n, base = len(u), math.isqrt(len(u)) + 1
+    labels, others = random.permutation(n), random.permutation(n) % base
+    high, low, third = (_responses(rhs, u, x) for x in (labels // base, labels % base, others))
+    high = high.tocoo()
+    pairs = low[high.row].tocoo()
+    rows, found = high.row[pairs.row], high.col[pairs.row] * base + pairs.col
+    rows, columns = rows[found < n], np.argsort(labels)[found[found < n]]
+    third = third.tocoo()
+    real = np.isin(
+        rows.astype(np.intp) * base + others[columns], third.row * np.intp(base) + third.col
+    )
+    return _marked(rows[real], columns[real], (n, n))
+
+
+def jacobian_pattern(system: System, t: float, mass: float) -> Any:
+    """Newton's method needs no more than most of it, so an entry that is missed costs only time."""
+    n, random = system.size, np.random.default_rng(0)
+    u = random.uniform(0.5, 1.5, n) * mass / n
+    pattern = system.flows(FLOAT, np.array([t]), u[:, None]).pattern
+    links = _marked(pattern.receivers, pattern.donors, (n + 1, n + 1))[:n, :n]
+    found = links + links.T + _dependencies(lambda y: system.rhs(t, y), u, random)
+    # Differences take a state for each entry of the longest row, and SciPy holds them all at once.
+    short = np.diff(found.tocsr().indptr) <= max(_CROWDED, _LARGEST_TABLE // n)
+    return diags_array(short.astype(np.float64)) @ found + eye_array(n)
