@@ -190,7 +190,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         return Outcome(
             f"agrees with {against} to {tally.worst:.2g} in the core; holds on {tally.extent}"
         )
-    if not trial.diagnose:
+    # Naming a scheme takes thousands of steps of others, implicit ones among them.
+    if not trial.diagnose or (trial.model and trial.model.system.size > _LARGEST_NAMED):
         return Outcome(finding.message, finding)
     try:
         probes = (

@@ -220,7 +220,7 @@ class System:
         else:
             pattern, values = (
                 self._pattern,
-                self._tabulated(chain([first] if first else [], terms), u),
+                self._on_all_edges(chain([first] if first else [], terms), u),
             )
         return Flows(pattern, arithmetic.array(values))
 
@@ -245,10 +245,10 @@ class System:
         """The flux along each of `flux_edges`, of shape (edges, cases), for u of (size, cases)."""
         if not isinstance(arithmetic, PreciseArithmetic):
             t, u = arithmetic.rounded(t), arithmetic.rounded(u)
-            return arithmetic.array(self._tabulated(self._terms(t, u), u))
+            return arithmetic.array(self._on_all_edges(self._terms(t, u), u))
         with mpmath.workprec(arithmetic.bits):
             t, u = to_mpf(t), to_mpf(u)
-            return arithmetic.array(self._tabulated(self._precise_terms(t, u), u))
+            return arithmetic.array(self._on_all_edges(self._precise_terms(t, u), u))
 
     def _refuse_if_large(self) -> None:
         if self.size > MOST_DENSE_SPECIES:
@@ -287,7 +287,7 @@ class System:
             raise refusal
         return terms
 
-    def _tabulated(self, terms: Iterable[_Terms], u: Any) -> Any:
+    def _on_all_edges(self, terms: Iterable[_Terms], u: Any) -> Any:
         (n, cases), edges = u.shape, self.flux_edges
         table = np.zeros((n + 1, n + 1, cases), dtype=u.dtype)
         for case, (matrix, source, sink) in enumerate(terms):

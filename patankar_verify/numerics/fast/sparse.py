@@ -109,7 +109,7 @@ def _packed(values: Wide) -> Any:
 def solve(plan: Elimination, slots: Any, fluxes: Array, base: Array) -> Array:
     """One column of `sparse.solving.solve_sparse`."""
     n, wide = plan.size, isinstance(base, Wide)
-    fluxes, base = (_packed(x) if wide else np.require(x, None, "CW") for x in (fluxes, base))
+    fluxes, base = (_packed(x) if wide else np.require(x, None, ["C", "W"]) for x in (fluxes, base))
     numbers, solution = np.zeros(2 * (len(plan.rows) + n), base.dtype), np.empty_like(base)
     structure = plan.order, plan.starts, plan.rows, *plan.by_rows
     work = numbers, solution, np.empty(n, dtype=np.uint32)

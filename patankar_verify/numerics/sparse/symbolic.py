@@ -88,11 +88,11 @@ class _Graph(NamedTuple):
         links = (x.astype(np.intp) for x in (earlier.indptr, earlier.indices))
         parents, visited, levels = (np.full(n, x, dtype=np.intp) for x in (-1, -1, 0))
         found = _Tree(order, ends, levels, order // _TILE)
-        arrays = [*links, parents, visited, levels, found.tiles, ends, rows]
+        arrays = (*links, parents, visited, levels, found.tiles, ends, rows)
         if compiled := sparse_kernels(n, seconds=1e-6 * (n + len(a))):
-            return found if compiled.walk(*arrays, most) else None
+            return found if compiled.walk(arrays, most) else None
         # Python indexes these several times faster than it does arrays.
-        return found if tree.walk(*(array.data for array in arrays), most) else None
+        return found if tree.walk(tuple(array.data for array in arrays), most) else None
 
     def tree(self, order: Indices, most: int) -> _Tree | None:
         """None if this order fills in more than `most` links."""

@@ -3,23 +3,14 @@
 from typing import Any
 
 
-def walk(
-    starts: Any,
-    earlier: Any,
-    parents: Any,
-    visited: Any,
-    levels: Any,
-    tiles: Any,
-    ends: Any,
-    rows: Any,
-    most: int,
-) -> bool:
+def walk(arrays: tuple[Any, ...], most: int) -> bool:
     """Visit each link that the elimination has or fills in. False if there are over `most`.
 
     Species i is linked to `earlier[starts[i]:starts[i + 1]]`, and so to all their ancestors before
     it. Each such link of j advances `ends[j]`, and is written there into `rows` unless it is empty.
     A parent gets a level above its children's, and the last of their tiles and its own.
     """
+    starts, earlier, parents, visited, levels, tiles, ends, rows = arrays
     for i in range(len(parents)):
         visited[i] = i
         for p in range(starts[i], starts[i + 1]):
