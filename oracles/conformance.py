@@ -14,7 +14,7 @@ from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.trials.conditioning import kappa, sensitivity
 from patankar_verify.trials.judging import Property, judge
-from patankar_verify.trials.models import model_probes
+from patankar_verify.trials.models import LARGEST_NAMED, model_probes
 from patankar_verify.trials.oracle import Oracle
 from patankar_verify.trials.rings import CORE, CORE_SPECIES
 from patankar_verify.trials.rows import all_rows
@@ -190,8 +190,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         return Outcome(
             f"agrees with {against} to {tally.worst:.2g} in the core; holds on {tally.extent}"
         )
-    # Naming a scheme takes thousands of steps of others, implicit ones among them.
-    if not trial.diagnose or (trial.model and trial.model.system.size > _LARGEST_NAMED):
+    if not trial.diagnose or (trial.model and trial.model.system.size > LARGEST_NAMED):
         return Outcome(finding.message, finding)
     try:
         probes = (

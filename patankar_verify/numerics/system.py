@@ -1,9 +1,8 @@
 """A production–destruction system, given by functions."""
 
-from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import chain
-from typing import TYPE_CHECKING, Any, TypeAlias
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
 
 import mpmath
 import numpy as np
@@ -22,18 +21,15 @@ from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.flows import Flows, Pattern
 from patankar_verify.numerics.sparse.matrices import (
     MOST_DENSE_SPECIES,
-    dense,
     in_float64,
     is_sparse,
 )
 from patankar_verify.numerics.sparse.patterns import Patterns
+from patankar_verify.numerics.terms import Term as Term
+from patankar_verify.numerics.terms import Terms, on_edges, on_their_pattern, refuse_if_large
 
 if TYPE_CHECKING:
     from patankar_verify.numerics.reactions import Reactions
-
-Term: TypeAlias = Callable[[Any, Any], Any]
-_Terms: TypeAlias = tuple[Any, Any, Any]
-"""The production, source and sink of one case. An absent one is None."""
 
 _MANY_SPECIES, _SPARSE_SHARE = 400, 0.02
 """A system that lists its fluxes is sparse with more species, and at most this share of fluxes."""
@@ -71,7 +67,7 @@ class System:
 
     without_donors: str | None = None
     """What keeps some flux from having one donor, in words."""
-    _functions: dict[str, Term | None] | None = None
+    _terms: Terms | None = None
     """A subclass that lists its fluxes has none."""
 
     def __init__(
@@ -80,10 +76,11 @@ class System:
         if not isinstance(size, int | np.integer) or size < 1:
             raise UsageError(f"size must be a positive integer, not {size!r}")
         self.size: int = int(size)
-        self._functions = {"production": production, "source": source, "sink": sink}
-        for name, function in self._functions.items():
+        functions = {"production": production, "source": source, "sink": sink}
+        for name, function in functions.items():
             if not callable(function) and (function is not None or name == "production"):
                 raise UsageError(f"{name} must be a function of (t, u), not {function!r}")
+        self._terms = Terms(self.size, functions)
         self._has_source = source is not None
         self._has_sink = sink is not None
 
@@ -150,7 +147,7 @@ class System:
 
     def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
         """The right-hand side, as `scipy.integrate.solve_ivp` takes it."""
-        if self._functions is None and self.size > _MANY_SPECIES:
+        if self._terms is None and self.size > _MANY_SPECIES:
             states = np.atleast_2d(FLOAT.array(u))
             flows = self.flows(FLOAT, np.broadcast_to(FLOAT.array(t), len(states)), states.T)
             return (flows.gain(FLOAT) - flows.loss(FLOAT)).T.reshape(np.shape(u))
@@ -166,7 +163,8 @@ class System:
 
     def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Any:
         def owned(time: Any, y: Floats) -> Any:
-            if (values := self._call(name, time, y)) is None:
+            assert self._terms is not None
+            if (values := self._terms.call(name, time, y)) is None:
                 return np.zeros(self.size)
             return in_float64(values) if is_sparse(values) else np.array(values)
 
@@ -176,22 +174,6 @@ class System:
         times = np.broadcast_to(t, len(state))
         rows = [owned(float(s), y) for s, y in zip(times, state, strict=True)]
         return rows if any(map(is_sparse, rows)) else np.array(rows)
-
-    def _call(self, name: str, t: Any, u: Any) -> Any:
-        """What the function gives, which it may overwrite at its next call. None without one."""
-        assert self._functions is not None
-        if (function := self._functions[name]) is None:
-            return None
-        shape = (self.size, self.size) if name == "production" else (self.size,)
-        if not is_sparse(values := function(t, u)):
-            values = np.asarray(values, dtype=u.dtype)
-        elif name != "production":
-            raise UsageError(f"{name}(t, u) is sparse, and a plain array of {shape} is needed")
-        elif values.dtype.kind not in "biuf":
-            raise UsageError(f"{name}(t, u) holds {values.dtype}, and real numbers are needed")
-        if values.shape != shape:
-            raise UsageError(f"{name}(t, u) has shape {values.shape}, and {shape} is needed")
-        return values
 
     # The engines see a system through `size`, `flows` and `patterns` alone. A subclass that lists
     # its fluxes gives `flux_edges` and `edge_flows`, from which those follow.
@@ -203,25 +185,22 @@ class System:
 
     def is_sparse_at(self, t: float, u: Floats) -> bool:
         """Refuses a dense system that is too large."""
-        if self._functions is None:
+        if self._terms is None:
             return self._pattern.sparse
-        return is_sparse(next(self._terms([t], FLOAT.array(u)[:, None]))[0])
+        return is_sparse(self._terms.matrix(t, FLOAT.array(u)))
 
     def flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Flows:
         """The fluxes at u of shape (size, cases), on a pattern that may change between calls."""
-        if self._functions is None or isinstance(arithmetic, PreciseArithmetic):
+        if self._terms is None or isinstance(arithmetic, PreciseArithmetic) or not u.shape[1]:
             values = self.edge_flows(arithmetic, t, u)
             return Flows(self._pattern, values)
         t, u = arithmetic.rounded(t), arithmetic.rounded(u)
-        terms = self._terms(t, u)
-        first = next(terms, None)
-        if first and is_sparse(first[0]):
-            pattern, values = self._gathered(chain([first], terms), u)
+        cases = self._terms.of_cases(t, u)
+        cases = chain([first := next(cases)], cases)
+        if is_sparse(first.production):
+            pattern, values = on_their_pattern(cases, u, self.patterns)
         else:
-            pattern, values = (
-                self._pattern,
-                self._on_all_edges(chain([first] if first else [], terms), u),
-            )
+            pattern, values = self._pattern, on_edges(cases, u, self.flux_edges)
         return Flows(pattern, arithmetic.array(values))
 
     @cached_property
@@ -233,7 +212,7 @@ class System:
     @cached_property
     def flux_edges(self) -> tuple[Indices, Indices]:
         """The receiver and donor of every possible flux. Index `size` is the outside world."""
-        self._refuse_if_large()
+        refuse_if_large(self.size)
         present = ~np.eye(self.size + 1, dtype=np.bool_)
         present[:, -1] &= self._has_source
         present[-1, :] &= self._has_sink
@@ -243,92 +222,17 @@ class System:
 
     def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
         """The flux along each of `flux_edges`, of shape (edges, cases), for u of (size, cases)."""
+        assert self._terms is not None
         if not isinstance(arithmetic, PreciseArithmetic):
             t, u = arithmetic.rounded(t), arithmetic.rounded(u)
-            return arithmetic.array(self._on_all_edges(self._terms(t, u), u))
+            return arithmetic.array(on_edges(self._terms.of_cases(t, u), u, self.flux_edges))
         with mpmath.workprec(arithmetic.bits):
             t, u = to_mpf(t), to_mpf(u)
-            return arithmetic.array(self._on_all_edges(self._precise_terms(t, u), u))
-
-    def _refuse_if_large(self) -> None:
-        if self.size > MOST_DENSE_SPECIES:
-            raise UsageError(
-                f"a dense system may have {MOST_DENSE_SPECIES:,} species, and this has "
-                f"{self.size:,}: let production(t, u) return a sparse matrix from scipy.sparse"
-            )
-
-    def _terms(self, t: Any, u: Any) -> Iterator[_Terms]:
-        for time, state in zip(t, u.T, strict=True):
-            try:
-                matrix = self._call("production", time, state.copy())
-            except MemoryError:
-                self._refuse_if_large()
-                raise
-            if not is_sparse(matrix):
-                self._refuse_if_large()
-            # A copy, in case the two share one array for their results.
-            source = _copy(self._call("source", time, state.copy()))
-            yield matrix, source, self._call("sink", time, state.copy())
-
-    def _precise_terms(self, t: Any, u: Any) -> list[_Terms]:
-        refusal = UsageError(
-            "precision= needs the rates in mpmath, which a SciPy sparse matrix cannot hold: "
-            "let production(t, u) return a dense one"
-        )
-        try:
-            terms = [
-                (matrix.copy(), source, _copy(sink)) for matrix, source, sink in self._terms(t, u)
-            ]
-        except (TypeError, ValueError):
-            if self.is_sparse_at(float(t[0]), u[:, 0]):
-                raise refusal from None
-            raise
-        if any(is_sparse(matrix) for matrix, _, _ in terms):
-            raise refusal
-        return terms
-
-    def _on_all_edges(self, terms: Iterable[_Terms], u: Any) -> Any:
-        (n, cases), edges = u.shape, self.flux_edges
-        table = np.zeros((n + 1, n + 1, cases), dtype=u.dtype)
-        for case, (matrix, source, sink) in enumerate(terms):
-            table[:-1, :-1, case] = dense(matrix)
-            if source is not None:
-                table[:-1, -1, case] = source
-            if sink is not None:
-                table[-1, :-1, case] = sink
-        _check(table, np.diagonal(table).T, u)
-        return table[edges]
-
-    def _gathered(self, terms: Iterable[_Terms], u: Floats) -> Flows:
-        from scipy.sparse import coo_array
-
-        cases = []
-        for state, (matrix, *rest) in zip(u.T, terms, strict=True):
-            flows, diagonal = self.patterns.read(
-                matrix if is_sparse(matrix) else coo_array(matrix), *rest
-            )
-            cases.append(Flows(flows.pattern, flows.values[:, None]))
-            _check(cases[-1].values, diagonal[:, None], state[:, None])
-        cases = self.patterns.aligned(FLOAT, cases)
-        return Flows(cases[0].pattern, FLOAT.concatenate([case.values for case in cases], 1))
-
-
-def _copy(values: Any) -> Any:
-    return None if values is None else values.copy()
+            cases = self._terms.in_mpmath(t, u)
+            # A sparse system is refused before it gets a table.
+            cases = chain(list(islice(cases, 1)), cases)
+            return arithmetic.array(on_edges(cases, u, self.flux_edges))
 
 
 def _transposed(matrix: Any) -> Any:
     return matrix.T.asformat(matrix.format) if is_sparse(matrix) else matrix.swapaxes(-1, -2).copy()
-
-
-def _check(fluxes: Any, diagonal: Any, u: Any) -> None:
-    """The last axis of each counts the cases."""
-    negative, own = fluxes < 0, diagonal != 0
-    if not (negative.any() or own.any()):
-        return
-    # A scheme without the sign rule may leave the positive states, where anything goes.
-    valid = (u >= 0).all(axis=0)
-    if (negative & valid).any() or ((diagonal < 0) & valid).any():
-        raise UsageError("the system gave a negative rate: all its terms must be non-negative")
-    if ((diagonal > 0) & valid).any():
-        raise UsageError("production(t, u) needs a zero diagonal: give sources as source=")

@@ -10,7 +10,10 @@ import numpy as np
 from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Floats, Indices, Mask
 from patankar_verify.numerics.errors import UsageError, one_line, shown
 from patankar_verify.numerics.flows import Flows, Pattern
+from patankar_verify.numerics.network import Network
+from patankar_verify.numerics.reactions import Reactions
 from patankar_verify.numerics.sparse.matrices import entries
+from patankar_verify.numerics.system import System
 from patankar_verify.problems.problem import Problem, times_at
 
 _SAMPLES = 60
@@ -28,13 +31,25 @@ def _name(receiver: int, donor: int, size: int) -> str:
     return f"production[{receiver}, {donor}]"
 
 
-def _terms(problem: Problem, t: float, u: Floats) -> Flows:
-    """Those that are not zero."""
-    system, n = problem.system, len(u)
-    inner = entries(system.production(t, u))
-    species, outside = np.arange(n), np.full(n, n)
+def _listed(system: System, t: float, u: Floats) -> tuple[Indices, Indices, Floats]:
+    """The receiver, donor and value of each term."""
+    if isinstance(system, Network | Reactions) and system.is_sparse_at(t, u):
+        # Their `production` is a full matrix.
+        pattern, flows = system.flows(FLOAT, np.array([t]), u[:, None])
+        return pattern.receivers, pattern.donors, flows[:, 0]
+    inner, species, outside = (
+        entries(system.production(t, u)),
+        np.arange(len(u)),
+        np.full(len(u), len(u)),
+    )
     rest = (species, outside, system.source(t, u)), (outside, species, system.sink(t, u))
     receivers, donors, values = map(np.concatenate, zip(inner, *rest, strict=True))
+    return receivers, donors, values
+
+
+def _terms(problem: Problem, t: float, u: Floats) -> Flows:
+    """Those that are not zero."""
+    n, (receivers, donors, values) = len(u), _listed(problem.system, t, u)
     for k in np.flatnonzero(~(np.isfinite(values) & (values >= 0))):
         raise UsageError(
             f"{_name(receivers[k], donors[k], n)} is {values[k]:.6g} {_shown(t, u)}, "
@@ -114,6 +129,7 @@ def validate(problem: Problem) -> list[str]:
     """The warnings. Raises a UsageError that names the first term that breaks the rules."""
     warning, random = None, np.random.default_rng(0)
     try:
+        # This refuses a dense system that is too large, before anything copies its matrix.
         problem.system.is_sparse_at(problem.start_time, next(_samples(problem))[1])
         for k, (t, u) in enumerate(_samples(problem)):
             terms = _terms(problem, t, u)

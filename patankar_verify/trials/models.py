@@ -7,6 +7,7 @@ import numpy as np
 from patankar_verify.analysis.solution import gains_and_losses, solution_from, time_scale
 from patankar_verify.catalogue.identification import Probes
 from patankar_verify.numerics.arithmetic import Floats
+from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.problems.problem import Problem, times_at
@@ -14,6 +15,8 @@ from patankar_verify.problems.solutions import trajectory
 from patankar_verify.problems.validation import features_of
 from patankar_verify.trials.trial import Trial
 
+LARGEST_NAMED = 200
+"""Naming a scheme takes thousands of steps of others on the model, implicit ones among them."""
 _SMOOTH_CASES = 8
 _COMPONENTS, _FEWEST_CASES = 100_000, 12
 
@@ -81,6 +84,10 @@ def smooth_cases(model: Problem) -> dict[str, Cases]:
 
 def model_probes(model: Problem) -> Probes:
     """Steps of a few time scales, on which schemes differ clearly."""
+    if (size := model.system.size) > LARGEST_NAMED:
+        raise UsageError(
+            f"a scheme can be named on a model of up to {LARGEST_NAMED} species, not {size:,}"
+        )
     smooth = list(smooth_cases(model).values())[:4]
     cases = smooth or [plain_case(model)[0]]
     t, u = (np.concatenate([getattr(c, name) for c in cases]).repeat(3, axis=0) for name in "tu")
