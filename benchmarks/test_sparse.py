@@ -68,10 +68,11 @@ def with_lapack(production, u):
     return stage((first + production(DT, y)) / 2, y)
 
 
-def seconds(work):
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+def seconds(work, times=1):
+    started = time.process_time()
+    for _ in range(times):
+        work()
+    return (time.process_time() - started) / times
 
 
 def our_step(production, u):
@@ -120,8 +121,8 @@ def test_a_chain_ten_times_as_long(report):
         memory.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert result.sum() == pytest.approx(u.sum(), rel=1e-14)
-    # In turns, but each several times, so that the short chain finds its data in the cache.
-    rounds = [[min(seconds(step) for _ in range(3)) for step in steps] for _ in range(5)]
+    # In turns, and for equally long: a short measurement would more often find the machine idle.
+    rounds = [(seconds(steps[0], times=10), seconds(steps[1])) for _ in range(15)]
     short, long = np.min(rounds, axis=0)
     report(
         f"a chain ten times as long: {long / short:.3g} times the time ({long:.3g} s against "

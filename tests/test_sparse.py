@@ -23,6 +23,7 @@ from patankar_verify.problems.validation import features_of, invariants_of, vali
 from patankar_verify.schemes.names import PATANKAR
 from tests.collection.formulas import MPRK22, MPDeC
 from tests.conftest import at_night, missing, run_check, run_checks
+from tests.test_languages import subject
 
 N = 30
 FORMATS = ("csr", "csc", "coo", "lil", "dok", "dia", "bsr")
@@ -481,15 +482,23 @@ def mpe_with_spsolve(system, t, u, dt, *, transposed=False):
     return spsolve((losses - (moved.T if transposed else moved)).tocsr(), u)
 
 
-@pytest.mark.parametrize("n", [N, at_night(3000)])
-def test_subjects_with_spsolve_on_a_sparse_problem(n):
+@pytest.mark.parametrize(("n", "more"), [(N, []), at_night(3000, ["conformance", "conservation"])])
+def test_subjects_with_spsolve_on_a_sparse_problem(n, more):
     options = {"claims": "mpe", "problems": [Problem(linear(chain(n)), state(n), 5.0)]}
-    checks = run_checks(mpe_with_spsolve, "conformance", "problems", **options)
-    assert [check.status for check in checks] == ["pass", "pass"]
-    assert checks[1].details["problem"]["largest_error"] < 1e-2
-    wrong = run_check(partial(mpe_with_spsolve, transposed=True), "conservation", **options)
+    checks = run_checks(mpe_with_spsolve, "problems", *more, **options)
+    assert {check.status for check in checks} == {"pass"}
+    assert checks[0].details["problem"]["largest_error"] < 1e-2
+    wrong = run_check(partial(mpe_with_spsolve, transposed=True), "problems", **options)
     assert wrong.status == "fail"
     assert wrong.counterexample["system"] == {"size": n, "problem": "problem"}
+
+
+@pytest.mark.parametrize("language", ["c", at_night("r")])
+def test_other_languages_get_full_matrices_up_to_the_limit(language, folder):
+    address, small = subject(language, folder), Problem(linear(chain(5)), state(5), 1.0)
+    close(*(solve(small, scheme, [1.0]) for scheme in (address, SCHEME)))
+    with pytest.raises(UsageError, match="takes its matrices in full"):
+        run_check(address, "problems", problems=[Problem(linear(chain(5001)), state(5001), 1.0)])
 
 
 @pytest.mark.parametrize("n", [at_night(N), at_night(3000)])

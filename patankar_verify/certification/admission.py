@@ -2,11 +2,14 @@
 
 from patankar_verify.certification.request import Request
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.sparse.matrices import MOST_DENSE_SPECIES
 from patankar_verify.oracles import ORACLES
 from patankar_verify.problems.validation import features_of, invariants_of
 from patankar_verify.subjects.declarations import LACKS, words_for
 from patankar_verify.subjects.subject import Subject
 from patankar_verify.trials.models import plain_case
+
+_FULL_MATRICES = ("C interface", "line protocol")
 
 
 def _warnings(request: Request) -> list[str]:
@@ -40,6 +43,12 @@ def _misfit(request: Request, subject: Subject) -> str | None:
         if lacking or size not in (options.species or [size]):
             what = LACKS[lacking[0]] if lacking else f"{size} species"
             return f"the problem {problem.name!r} has {what}, which {name} does not handle"
+        in_full = subject.description.convention.startswith(_FULL_MATRICES)
+        if in_full and size > MOST_DENSE_SPECIES and not request.model:
+            return (
+                f"{name} takes its matrices in full, which may have {MOST_DENSE_SPECIES:,} "
+                f"species, and the problem {problem.name!r} has {size:,}"
+            )
     for id in request.checks:
         if (needs := ORACLES[id].needs) and needs[0] not in subject.description.parts:
             if subject.scheme:

@@ -44,7 +44,7 @@ def _listed(system: System, t: float, u: Floats) -> tuple[Indices, Indices, Floa
     )
     rest = (species, outside, system.source(t, u)), (outside, species, system.sink(t, u))
     receivers, donors, values = map(np.concatenate, zip(inner, *rest, strict=True))
-    return receivers, donors, values
+    return np.asarray(receivers, np.intp), np.asarray(donors, np.intp), FLOAT.array(values)
 
 
 def _terms(problem: Problem, t: float, u: Floats) -> Flows:

@@ -26,7 +26,7 @@ def dense(matrix: Any) -> Floats:
         return matrix
     if (size := matrix.shape[0]) > MOST_DENSE_SPECIES:
         raise UsageError(
-            f"this subject takes its matrices in full, which may have {MOST_DENSE_SPECIES:,} "
+            f"a matrix is needed in full, which may have {MOST_DENSE_SPECIES:,} "
             f"species, and the sparse system has {size:,}"
         )
     return in_float64(matrix).toarray()
