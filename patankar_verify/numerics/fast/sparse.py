@@ -110,10 +110,15 @@ def solve(plan: Elimination, slots: Any, fluxes: Array, base: Array) -> Array:
     """One column of `sparse.solving.solve_sparse`."""
     n, wide = plan.size, isinstance(base, Wide)
     fluxes, base = (_packed(x) if wide else np.require(x, None, ["C", "W"]) for x in (fluxes, base))
-    numbers, solution = np.zeros(2 * (len(plan.rows) + n), base.dtype), np.empty_like(base)
+    # Taken out while in use, so that another thread makes its own.
+    if (numbers := plan.workspaces.pop(base.dtype, None)) is None:
+        numbers = np.empty(2 * (len(plan.rows) + n), base.dtype)
+    numbers.fill(0)
+    solution = np.empty_like(base)
     structure = plan.order, plan.starts, plan.rows, *plan.by_rows
     work = numbers, solution, np.empty(n, dtype=np.uint32)
     _eliminate(structure, slots, fluxes, base, base.dtype.type(1), work)
+    plan.workspaces[base.dtype] = numbers
     if not wide:
         return solution
     return Wide.of(solution.real, np.clip(solution.imag * _BITS, -(2**27), 2**27).astype(np.int32))

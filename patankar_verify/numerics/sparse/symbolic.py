@@ -139,6 +139,8 @@ class Elimination:
     """Where each run of turns starts that do not affect each other."""
     prepared: dict[int, Any] = field(default_factory=dict)
     """Where NumPy keeps the indices of its products."""
+    workspaces: dict[Any, Any] = field(default_factory=dict)
+    """Where Numba keeps its slots, as the system is slow to hand out so large an array afresh."""
 
     @staticmethod
     def of(size: int, first: Indices, second: Indices) -> "Elimination":
