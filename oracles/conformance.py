@@ -14,7 +14,7 @@ from patankar_verify.numerics.stepping import Cases, SubjectLostError
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.trials.conditioning import kappa, sensitivity
 from patankar_verify.trials.judging import Property, judge
-from patankar_verify.trials.models import model_probes
+from patankar_verify.trials.models import LARGEST_NAMED, model_probes
 from patankar_verify.trials.oracle import Oracle
 from patankar_verify.trials.order_reading import likely_cause
 from patankar_verify.trials.precision import sufficient_precision
@@ -192,7 +192,7 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
         return Outcome(
             f"agrees with {against} to {tally.worst:.2g} in the core; holds on {tally.extent}"
         )
-    if not trial.diagnose:
+    if not trial.diagnose or (trial.model and trial.model.system.size > LARGEST_NAMED):
         return Outcome(finding.message, finding)
     try:
         fresh = any_systems(trial, CORE, rest=True, wide=False)

@@ -1,14 +1,15 @@
 """A production–destruction system, given by functions."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
 
 import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
 from patankar_verify.numerics.arithmetic import (
+    FLOAT,
     Arithmetic,
     Array,
     Floats,
@@ -17,18 +18,29 @@ from patankar_verify.numerics.arithmetic import (
     to_mpf,
 )
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.flows import Flows, Pattern
+from patankar_verify.numerics.sparse.matrices import (
+    MOST_DENSE_SPECIES,
+    in_float64,
+    is_sparse,
+)
+from patankar_verify.numerics.sparse.patterns import Patterns
+from patankar_verify.numerics.terms import Term as Term
+from patankar_verify.numerics.terms import Terms, on_edges, on_their_pattern, refuse_if_large
 
 if TYPE_CHECKING:
     from patankar_verify.numerics.reactions import Reactions
 
-Term: TypeAlias = Callable[[Any, Any], Any]
+_MANY_SPECIES, _SPARSE_SHARE = 400, 0.02
+"""A system that lists its fluxes is sparse with more species, and at most this share of fluxes."""
 
 
 class System:
     """`u_i' = Σ_j (P_ij − P_ji) + source_i − sink_i`, with all terms non-negative.
 
     The methods take one state, or a batch of shape (cells, size) with one time or a time per
-    cell. They return new float64 arrays, which the caller may change.
+    cell. They return new float64 arrays, which the caller may change. A sparse matrix keeps its
+    type, and a batch of them is a list.
 
     Parameters
     ----------
@@ -36,7 +48,8 @@ class System:
         The number of species.
     production
         `production(t, u)` gives P, whose entry `[i, j]` is the flux from j into i and whose
-        diagonal is zero. A flux out of j vanishes with `u[j]`.
+        diagonal is zero. A flux out of j vanishes with `u[j]`. P may be any SciPy sparse matrix
+        or array, and must be one for a scheme to step more than 5,000 species.
     source, sink
         Functions of `(t, u)` that give what each species gains from the outside, and loses to it.
 
@@ -54,6 +67,8 @@ class System:
 
     without_donors: str | None = None
     """What keeps some flux from having one donor, in words."""
+    _terms: Terms | None = None
+    """A subclass that lists its fluxes has none."""
 
     def __init__(
         self, size: int, production: Term, source: Term | None = None, sink: Term | None = None
@@ -61,10 +76,11 @@ class System:
         if not isinstance(size, int | np.integer) or size < 1:
             raise UsageError(f"size must be a positive integer, not {size!r}")
         self.size: int = int(size)
-        self._functions = {"production": production, "source": source, "sink": sink}
-        for name, function in self._functions.items():
+        functions = {"production": production, "source": source, "sink": sink}
+        for name, function in functions.items():
             if not callable(function) and (function is not None or name == "production"):
                 raise UsageError(f"{name} must be a function of (t, u), not {function!r}")
+        self._terms = Terms(self.size, functions)
         self._has_source = source is not None
         self._has_sink = sink is not None
 
@@ -110,13 +126,16 @@ class System:
         """Whether there is neither a source nor a sink."""
         return not (self._has_source or self._has_sink)
 
-    def production(self, t: ArrayLike, u: ArrayLike) -> Floats:
+    def production(self, t: ArrayLike, u: ArrayLike) -> Any:
         """P, of shape (size, size). `P[i, j]` is the flux from j into i."""
         return self._evaluate("production", t, u)
 
-    def destruction(self, t: ArrayLike, u: ArrayLike) -> Floats:
+    def destruction(self, t: ArrayLike, u: ArrayLike) -> Any:
         """The matrix whose entry `[j, i]` is what j loses to i: the transpose of P."""
-        return self.production(t, u).swapaxes(-1, -2).copy()
+        matrix = self.production(t, u)
+        if isinstance(matrix, list):
+            return [_transposed(one) for one in matrix]
+        return _transposed(matrix)
 
     def source(self, t: ArrayLike, u: ArrayLike) -> Floats:
         """What each species gains from the outside. Zeros if there is no source."""
@@ -128,34 +147,72 @@ class System:
 
     def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
         """The right-hand side, as `scipy.integrate.solve_ivp` takes it."""
-        matrix = self.production(t, u)
-        return matrix.sum(axis=-1) - matrix.sum(axis=-2) + self.source(t, u) - self.sink(t, u)
+        if self._terms is None and self.size > _MANY_SPECIES:
+            states = np.atleast_2d(FLOAT.array(u))
+            flows = self.flows(FLOAT, np.broadcast_to(FLOAT.array(t), len(states)), states.T)
+            return (flows.gain(FLOAT) - flows.loss(FLOAT)).T.reshape(np.shape(u))
+        return self._net(self.production(t, u)) + self.source(t, u) - self.sink(t, u)
 
-    def _shape(self, name: str) -> tuple[int, ...]:
-        return (self.size, self.size) if name == "production" else (self.size,)
+    def _net(self, matrix: Any) -> Floats:
+        if isinstance(matrix, list):
+            return np.array([self._net(one) for one in matrix])
+        if not is_sparse(matrix):
+            return matrix.sum(axis=-1) - matrix.sum(axis=-2)
+        flows = self.patterns.read(matrix, None, None)[0]
+        return flows.gain(FLOAT) - flows.loss(FLOAT)
 
-    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Floats:
+    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Any:
+        def owned(time: Any, y: Floats) -> Any:
+            assert self._terms is not None
+            if (values := self._terms.call(name, time, y)) is None:
+                return np.zeros(self.size)
+            return in_float64(values) if is_sparse(values) else np.array(values)
+
         state = np.array(u, dtype=np.float64)
-        if state.ndim == 2:
-            times = np.broadcast_to(t, len(state))
-            rows = [self._call(name, float(s), y) for s, y in zip(times, state, strict=True)]
-            return np.array(rows)
-        return self._call(name, t, state)
+        if state.ndim != 2:
+            return owned(t, state)
+        times = np.broadcast_to(t, len(state))
+        rows = [owned(float(s), y) for s, y in zip(times, state, strict=True)]
+        return rows if any(map(is_sparse, rows)) else np.array(rows)
 
-    def _call(self, name: str, t: Any, u: Any) -> Any:
-        function, shape = self._functions[name], self._shape(name)
-        if function is None:
-            return np.zeros(shape, dtype=u.dtype)
-        values = np.array(function(t, u), dtype=u.dtype)
-        if values.shape != shape:
-            raise UsageError(f"{name}(t, u) has shape {values.shape}, and {shape} is needed")
-        return values
+    # The engines see a system through `size`, `flows` and `patterns` alone. A subclass that lists
+    # its fluxes gives `flux_edges` and `edge_flows`, from which those follow.
 
-    # The engines see a system through `size` and these two alone.
+    @cached_property
+    def patterns(self) -> Patterns:
+        """Where the symbolic work on this system is kept."""
+        return Patterns(self.size)
+
+    def is_sparse_at(self, t: float, u: Floats) -> bool:
+        """Refuses a dense system that is too large."""
+        if self._terms is None:
+            return self._pattern.sparse
+        return is_sparse(self._terms.matrix(t, FLOAT.array(u)))
+
+    def flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Flows:
+        """The fluxes at u of shape (size, cases), on a pattern that may change between calls."""
+        if self._terms is None or isinstance(arithmetic, PreciseArithmetic) or not u.shape[1]:
+            values = self.edge_flows(arithmetic, t, u)
+            return Flows(self._pattern, values)
+        t, u = arithmetic.rounded(t), arithmetic.rounded(u)
+        cases = self._terms.of_cases(t, u)
+        cases = chain([first := next(cases)], cases)
+        if is_sparse(first.production):
+            pattern, values = on_their_pattern(cases, u, self.patterns)
+        else:
+            pattern, values = self._pattern, on_edges(cases, u, self.flux_edges)
+        return Flows(pattern, arithmetic.array(values))
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        n, (receivers, donors) = self.size, self.flux_edges
+        few = n > _MANY_SPECIES and len(donors) <= _SPARSE_SHARE * n**2
+        return Pattern(n, receivers, donors, sparse=few or n > MOST_DENSE_SPECIES)
 
     @cached_property
     def flux_edges(self) -> tuple[Indices, Indices]:
         """The receiver and donor of every possible flux. Index `size` is the outside world."""
+        refuse_if_large(self.size)
         present = ~np.eye(self.size + 1, dtype=np.bool_)
         present[:, -1] &= self._has_source
         present[-1, :] &= self._has_sink
@@ -165,21 +222,17 @@ class System:
 
     def edge_flows(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
         """The flux along each of `flux_edges`, of shape (edges, cases), for u of (size, cases)."""
-        if isinstance(arithmetic, PreciseArithmetic):
-            with mpmath.workprec(arithmetic.bits):
-                return arithmetic.array(self._tabulate(to_mpf(t), to_mpf(u)))
-        return arithmetic.array(self._tabulate(arithmetic.rounded(t), arithmetic.rounded(u)))
+        assert self._terms is not None
+        if not isinstance(arithmetic, PreciseArithmetic):
+            t, u = arithmetic.rounded(t), arithmetic.rounded(u)
+            return arithmetic.array(on_edges(self._terms.of_cases(t, u), u, self.flux_edges))
+        with mpmath.workprec(arithmetic.bits):
+            t, u = to_mpf(t), to_mpf(u)
+            cases = self._terms.in_mpmath(t, u)
+            # A sparse system is refused before it gets a table.
+            cases = chain(list(islice(cases, 1)), cases)
+            return arithmetic.array(on_edges(cases, u, self.flux_edges))
 
-    def _tabulate(self, t: Any, u: Any) -> Any:
-        table = np.zeros((self.size + 1, self.size + 1, len(t)), dtype=u.dtype)
-        for case, (time, state) in enumerate(zip(t, u.T, strict=True)):
-            table[:-1, :-1, case] = self._call("production", time, state.copy())
-            table[:-1, -1, case] = self._call("source", time, state.copy())
-            table[-1, :-1, case] = self._call("sink", time, state.copy())
-        # A scheme without the sign rule may leave the positive states, where anything goes.
-        valid = table[:, :, (u >= 0).all(axis=0)].astype(np.float64)
-        if (valid < 0).any():
-            raise UsageError("the system gave a negative rate: all its terms must be non-negative")
-        if (np.diagonal(valid) > 0).any():
-            raise UsageError("production(t, u) needs a zero diagonal: give sources as source=")
-        return table[self.flux_edges]
+
+def _transposed(matrix: Any) -> Any:
+    return matrix.T.asformat(matrix.format) if is_sparse(matrix) else matrix.swapaxes(-1, -2).copy()
