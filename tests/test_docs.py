@@ -32,7 +32,9 @@ def test_the_readmes_table_is_the_baseline():
         assert f"| `{name}` | {baseline[name].verdict} | {figures} |" in README
 
 
-@pytest.mark.parametrize("page", ["schemes", "strategies", "measuring", "solvers", "reactions"])
+@pytest.mark.parametrize(
+    "page", ["schemes", "strategies", "measuring", "solvers", "reactions", "sparse"]
+)
 def test_the_manuals_examples_run(page):
     names = {}
     exec(blocks((ROOT / "docs" / f"{page}.md").read_text("utf-8"), "python")[0], names)

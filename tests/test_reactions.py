@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 from patankar_verify import System, UsageError, certify, get_scheme, solve, strategies
 from patankar_verify.catalogue.identification import identify, probes_for
@@ -121,6 +122,18 @@ def test_reactions_with_one_donor_suit_every_scheme():
     times = np.geomspace(1e-5, 1e9, 20)
     given, fluxes = (solve(name, "mprk32", times) for name in ("robertson_reactions", "robertson"))
     assert given == pytest.approx(fluxes, rel=1e-10, abs=0)
+
+
+def test_a_long_chain_of_reactions_stays_sparse():
+    n = 6000
+    chain = sparse.eye_array(n, n - 1, k=-1) - sparse.eye_array(n, n - 1)
+    system, u = System.from_reactions(chain, lambda t, u: 2 * u[:-1]), np.linspace(1, 2, n)
+    fluxes = System(n, lambda t, u: sparse.diags_array(2 * u[:-1], offsets=-1))
+    assert system.invariants == [(1,) * n]
+    assert (system.production(0.0, u) != fluxes.production(0.0, u)).nnz == 0
+    assert system.rhs(0.0, u) == pytest.approx(fluxes.rhs(0.0, u))
+    for step in (get_scheme("mprk22").step, get_scheme("mbbks2").step):
+        assert step(system, 0.0, u, 0.4) == pytest.approx(step(fluxes, 0.0, u, 0.4), rel=1e-12)
 
 
 def test_a_loss_in_a_reaction_is_weighted_with_its_donor():

@@ -13,7 +13,7 @@ from patankar_verify.analysis import stability
 from patankar_verify.analysis.panel import PANEL
 from patankar_verify.catalogue.identification import identify, probes_for
 from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, precise
-from patankar_verify.numerics.linearisation import RightHandSide
+from patankar_verify.numerics.derivatives import RightHandSide
 from patankar_verify.numerics.network import Network, flux
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.problems import PROBLEMS, Problem

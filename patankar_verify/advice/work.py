@@ -1,12 +1,14 @@
 """Work as a count of operations, and how much of it one comparison may spend."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.program import Limited
+from patankar_verify.numerics.sparse.jacobian import jacobian_pattern
 from patankar_verify.problems import Problem
 from patankar_verify.schemes.classical import Classical
 from patankar_verify.schemes.patankar import Patankar
@@ -59,23 +61,24 @@ class Budget:
     """From how many states single steps are taken."""
 
 
-def coupling(problem: Problem) -> sparse.csr_array | None:
-    """Which species exchange mass, if the system gives sparse matrices."""
+@lru_cache(maxsize=1)
+def coupling(problem: Problem) -> Any:
+    """The pattern of the Jacobian, if the system is sparse."""
+    system, start = problem.system, float(problem.start_time)
     u = np.maximum(problem.initial, np.mean(problem.initial))
-    production: object = problem.system.production(problem.start_time, u)
-    if not sparse.issparse(production):
-        return None
-    present = abs(sparse.csr_array(production))
-    return (present + present.T + sparse.eye_array(len(u))) != 0
+    return (
+        jacobian_pattern(system, start, float(u.sum())) if system.is_sparse_at(start, u) else None
+    )
 
 
 def budget_for(problem: Problem) -> Budget:
-    size, pattern = problem.system.size, coupling(problem)
+    size = problem.system.size
     if size > _MOST_SPECIES:
         raise UsageError(
             f"choose keeps the whole trusted solution, and so takes up to {_MOST_SPECIES:,} "
             f"species, not {size:,}: give it a coarser form of the model"
         )
+    pattern = coupling(problem)
     # Roughly how much longer a unit of work takes than on a few species.
     burden = max(
         1, (size / 24) ** 1.5 + (size / 100) ** 3 if pattern is None else pattern.nnz / 300

@@ -153,12 +153,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, _terminated)
+    keeps = False
     try:
         parser = _parser()
         options = parser.parse_args(arguments)
         if options.command is None:
             parser.print_help()
             return USAGE_ERROR
+        keeps = options.command in ("certify", "reproduce")
         # The subject's interpreter loads while this one imports the command.
         with kept_warm(start=_needs_a_worker(options)):
             status = import_module(f"patankar_verify.cli.{options.command}").run(options)
@@ -171,7 +173,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _complain(f"{error}; what was finished is kept")
         return INCOMPLETE
     except KeyboardInterrupt:
-        _complain("interrupted; what was finished is kept")
+        _complain("interrupted" + "; what was finished is kept" * keeps)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,6 +1,6 @@
 """A system given by reactions: `u' = S·r(t, u)`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -21,26 +21,38 @@ from patankar_verify.numerics.arithmetic import (
 from patankar_verify.numerics.edges import layers_of, summed_by_edge
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.rationals import exact, null_space
+from patankar_verify.numerics.sparse.matrices import MOST_DENSE_SPECIES, is_sparse
 from patankar_verify.numerics.system import System, Term
 
 Change: TypeAlias = dict[int, Fraction]
 """What one reaction does to each species that it changes."""
 
 
+def _entries(stoichiometry: Any) -> tuple[tuple[int, ...], Iterable[tuple[Any, ...]]]:
+    """The shape, and the row, column and value of each entry that may not be zero."""
+    if is_sparse(stoichiometry) and stoichiometry.ndim == 2:
+        stored = stoichiometry.tocoo()
+        return stored.shape, zip(stored.row.tolist(), stored.col.tolist(), stored.data, strict=True)
+    kind = None if isinstance(stoichiometry, np.ndarray) else object
+    matrix = np.asarray(stoichiometry, dtype=kind)
+    return matrix.shape, ((*place, matrix[*place]) for place in np.argwhere(matrix != 0).tolist())
+
+
 def changes_of(stoichiometry: Any) -> tuple[int, list[Change]]:
     """The number of species, and the columns of the matrix."""
-    given = stoichiometry.toarray() if hasattr(stoichiometry, "toarray") else stoichiometry
-    matrix = np.array(given, dtype=object)
-    if matrix.ndim != 2 or not matrix.size:
+    shape, entries = _entries(stoichiometry)
+    if len(shape) != 2 or 0 in shape:
         raise UsageError(
             "the stoichiometry needs one row for each species and one column for each reaction, "
-            f"and has shape {matrix.shape}"
+            f"and has shape {shape}"
         )
+    columns: list[Change] = [{} for _ in range(shape[1])]
     try:
-        columns = [{i: exact(x) for i, x in enumerate(column) if x != 0} for column in matrix.T]
+        for i, k, x in entries:
+            columns[k][i] = columns[k].get(i, 0) + exact(x)
     except (TypeError, ValueError, ArithmeticError) as error:
         raise UsageError(f"the stoichiometry holds finite numbers: {error}") from None
-    return len(matrix), [{i: x for i, x in column.items() if x} for column in columns]
+    return shape[0], [{i: x for i, x in sorted(column.items()) if x} for column in columns]
 
 
 def _lacks_a_donor(change: Change) -> str | None:
@@ -104,11 +116,13 @@ class Reactions(System):
         return self._on_states(self.reaction_rates, t, u)
 
     def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
-        return self.rates(t, u) @ self._transposed
+        flows, (receivers, donors) = self._on_states(self._flows, t, u), self._ends
+        return (self._totals(flows, receivers) - self._totals(flows, donors))[..., :-1]
 
-    @cached_property
-    def _transposed(self) -> Floats:
-        return self.stoichiometry.T
+    def _totals(self, flows: Floats, species: Indices) -> Floats:
+        totals = np.zeros((*flows.shape[:-1], self.size + 1))
+        np.add.at(totals.T, species, flows.T)
+        return totals
 
     def _on_states(self, function: Any, t: ArrayLike, u: ArrayLike) -> Floats:
         state = np.asarray(u, dtype=np.float64)
@@ -118,16 +132,21 @@ class Reactions(System):
         values = function(FLOAT, np.broadcast_to(FLOAT.array(t), len(rows)), rows.T).T
         return values[0] if state.ndim == 1 else values
 
-    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Floats:
-        flows, n = self._on_states(self._flows, t, u), self.size
-        table = np.zeros((*flows.shape[:-1], n + 1, n + 1))
-        table[..., self._ends[0], self._ends[1]] = flows
-        parts = {
-            "production": np.s_[..., :n, :n],
-            "source": np.s_[..., :n, n],
-            "sink": np.s_[..., n, :n],
-        }
-        return table[parts[name]].copy()
+    def _evaluate(self, name: str, t: ArrayLike, u: ArrayLike) -> Any:
+        flows, (receivers, donors), n = self._on_states(self._flows, t, u), self._ends, self.size
+        if name != "production":
+            near, far = (receivers, donors) if name == "source" else (donors, receivers)
+            return self._totals(flows[..., far == n], near[far == n])[..., :-1]
+        inner = np.maximum(receivers, donors) < n
+        flows, rows, columns = flows[..., inner], receivers[inner], donors[inner]
+        if n > MOST_DENSE_SPECIES:
+            from scipy.sparse import csr_array
+
+            matrices = [csr_array((x, (rows, columns)), (n, n)) for x in np.atleast_2d(flows)]
+            return matrices if flows.ndim == 2 else matrices[0]
+        matrix = np.zeros((*flows.shape[:-1], n, n))
+        matrix[..., rows, columns] = flows
+        return matrix
 
     def _called(self, t: Any, u: Any) -> Any:
         values = np.empty((len(self.changes), len(t)), dtype=u.dtype)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from patankar_verify.numerics.arithmetic import FLOAT, Arithmetic, Array, Floats
-from patankar_verify.numerics.linearisation import Linearisation, RightHandSide
+from patankar_verify.numerics.derivatives import Linearisation, RightHandSide
 from patankar_verify.numerics.runge_kutta import Tableau
 
 Row: TypeAlias = tuple[Fraction, ...]

@@ -112,6 +112,7 @@ def slopes(name: str) -> list[float | None]:
 def _as_printed(name: str, misprint: str) -> Patankar:
     scheme = get_scheme(name)
     assert isinstance(scheme, Patankar)
+    assert scheme.family is not None
     edits = {misprint: next(w[misprint] for w in scheme.family.misprints if misprint in w)}
     return misprinted(scheme, edits)
 

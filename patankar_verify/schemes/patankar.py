@@ -140,7 +140,7 @@ class Patankar(Scheme):
             signs = (-1) ** (np.arange(cases.system.size) >> bit)
             return lambda stage: stage * (1 + _DISTURBANCE * signs[:, None, None])
 
-        disturbances = [disturbed] * 4
+        disturbances: list[Callable[[Array], Array]] = [disturbed] * 4
         if not self.program().subtraction_free and self.positive:
             # A net rate feels only what parts two species, which random signs may never do.
             disturbances += map(parting, range((cases.system.size - 1).bit_length()))

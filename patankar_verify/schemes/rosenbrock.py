@@ -7,8 +7,8 @@ import numpy as np
 
 from patankar_verify.numerics import rosenbrock as engine
 from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Array, Floats, PreciseArithmetic
+from patankar_verify.numerics.derivatives import Linearisation, RightHandSide
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.linearisation import Linearisation, RightHandSide
 from patankar_verify.numerics.network import Network
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
