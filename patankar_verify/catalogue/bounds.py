@@ -1,4 +1,4 @@
-"""Each scheme's step bounds: the published one, the computed one, and the one it is held to."""
+"""Each scheme's step bounds: published, sampled and proved, and the one that it is held to."""
 
 import csv
 import math
@@ -10,6 +10,7 @@ from patankar_verify.analysis import bounds, stability
 from patankar_verify.analysis.oscillation import KINDS, Kind
 from patankar_verify.catalogue.claims import rounded_down
 from patankar_verify.schemes.classical import Classical
+from patankar_verify.schemes.patankar import Patankar
 from patankar_verify.schemes.scheme import PAPER, Scheme
 
 
@@ -19,6 +20,10 @@ class StepBound:
     computed: float
     """Infinite if the search found no failure up to its limit."""
     exact: bool = False
+    proved: float | None = None
+    """The step up to which `patankar-verify prove` has shown it. Infinite for every step."""
+    fails_at: float | None = None
+    """The step of that proof's failing case."""
 
     @property
     def held(self) -> float | None:
@@ -32,31 +37,41 @@ class StepBound:
         return bounds.LIMIT if self.computed == math.inf else rounded_down(self.computed)
 
     @property
-    def source(self) -> str:
+    def evidence(self) -> str:
+        """The reports read their marks from this text, which is all that a certificate keeps."""
+        if self.proved == math.inf:
+            return "proved for every step"
+        if self.proved is not None:
+            return f"proved up to {self.proved:.7g}, fails at {self.fails_at:.7g}"
         if self.exact:
-            computed = "from the roots of the stability function"
-        elif self.computed == math.inf:
-            computed = f"no failure found up to {bounds.LIMIT:g}"
-        else:
-            computed = f"first failure found at {self.computed:.5g}"
+            return "from the roots of the stability function"
+        if self.computed == math.inf:
+            return f"sampled, no failure found up to {bounds.LIMIT:g}"
+        return f"sampled, first failure found at {self.computed:.5g}"
+
+    @property
+    def source(self) -> str:
         if self.published is None:
-            return f"computed: {computed}"
+            return f"computed: {self.evidence}"
         if self.held == self.published:
-            return f"{PAPER}; computed: {computed}"
-        return f"computed: {computed}; published: {self.published:g}"
+            return f"{PAPER}; computed: {self.evidence}"
+        return f"computed: {self.evidence}; published: {self.published:g}"
 
 
 @cache
-def table() -> dict[str, dict[str, str]]:
-    """The stored bounds. `patankar-verify reproduce` computes them again."""
-    text = files(__package__).joinpath("bounds.csv").read_text(encoding="utf-8")
+def table(file: str = "bounds.csv") -> dict[str, dict[str, str]]:
+    """Stored bounds. `reproduce` computes those of bounds.csv again, and `prove` proved.csv."""
+    text = files(__package__).joinpath(file).read_text(encoding="utf-8")
     return {row["scheme"]: row for row in csv.DictReader(text.splitlines())}
 
 
-def _row(scheme: Scheme) -> dict[str, str]:
-    """The sign rule makes no difference on a conservative system."""
+def _row(scheme: Scheme, file: str = "bounds.csv") -> dict[str, str]:
+    # A user's own scheme may bear a name of the catalogue.
+    if isinstance(scheme, Patankar) and scheme.family is None:
+        return {}
+    # The sign rule makes no difference on a conservative system.
     name = scheme.name.replace(",paper)", ")")
-    return table().get(name) or table().get(scheme.facts.same_as or name, {})
+    return table(file).get(name) or table(file).get(scheme.facts.same_as or name, {})
 
 
 def published(scheme: Scheme, kind: Kind) -> float | None:
@@ -65,13 +80,28 @@ def published(scheme: Scheme, kind: Kind) -> float | None:
     return scheme.facts.overshoot if kind == "overshoot" else None
 
 
-def step_bounds(scheme: Scheme) -> dict[Kind, StepBound]:
+def _computed(scheme: Scheme) -> dict[Kind, float]:
     if isinstance(scheme, Classical):
-        tableau = scheme.tableau(stability.BITS)
-        return {k: StepBound(None, stability.exact_bound(tableau, k)[0], exact=True) for k in KINDS}
+        return {k: stability.exact_bound(scheme.tableau(stability.BITS), k)[0] for k in KINDS}
     if row := _row(scheme):
-        computed = {kind: float(row[f"{kind}_computed"]) for kind in KINDS}
-    else:
-        found = bounds.search(scheme, smallest=1e-300, effort=bounds.THOROUGH)
-        computed = {kind: found[kind].value or math.inf for kind in KINDS}
-    return {kind: StepBound(published(scheme, kind), computed[kind]) for kind in KINDS}
+        return {kind: float(row[f"{kind}_computed"]) for kind in KINDS}
+    found = bounds.search(scheme, smallest=1e-300, effort=bounds.THOROUGH)
+    return {kind: found[kind].value or math.inf for kind in KINDS}
+
+
+def step_bounds(scheme: Scheme) -> dict[Kind, StepBound]:
+    proofs = {key: text for key, text in _row(scheme, "proved.csv").items() if text}
+
+    def stored(key: str) -> float | None:
+        return float(proofs[key]) if key in proofs else None
+
+    return {
+        kind: StepBound(
+            published(scheme, kind),
+            computed,
+            exact=isinstance(scheme, Classical),
+            proved=stored(f"{kind}_proved"),
+            fails_at=stored(f"{kind}_fails_at"),
+        )
+        for kind, computed in _computed(scheme).items()
+    }

@@ -1,12 +1,13 @@
 """`patankar-verify list`."""
 
-import math
 from argparse import Namespace
 
+from patankar_verify.analysis.oscillation import KINDS
 from patankar_verify.catalogue.claims import Claims
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.certification.request import expand
 from patankar_verify.oracles import CLAIMS
+from patankar_verify.reporting.text import claimed_figure
 from patankar_verify.schemes.names import ALL, get_scheme
 
 _COLUMNS = {
@@ -20,7 +21,7 @@ _COLUMNS = {
 }
 _NOTES = """
 first step, final time: the power of Δt in the error when a species starts near zero.
-overshoot, direction: the bound on Δt·(a+b). 10000 means that no failure was found up to there.
+overshoot, direction: the bound on Δt·(a+b) that is claimed, and how far it is proved or sampled.
 * computed; the rest is published. `patankar-verify list SCHEME` gives the sources.
 
 Any member of a family works too: mprk22(α), mprkso22(α,β), mprk43(α,β), mprk43ii(γ),
@@ -31,7 +32,9 @@ def _cell(claims: Claims, name: str) -> str:
     value = claims.get(name)
     if not value:
         return "no" if CLAIMS[name].read is None else "-"
-    text = "yes" if value is True else "none" if value == math.inf else f"{value:.5g}"
+    if name in KINDS:
+        return claimed_figure(claims.stated()[name], claims.sources[name])
+    text = "yes" if value is True else f"{value:.5g}"
     return text + "*" * claims.sources[name].startswith("computed")
 
 

@@ -71,6 +71,23 @@ def _parser() -> _Parser:
     p.add_argument("subject", metavar="SUBJECT", help=_SUBJECT)
     add_flags(p.add_argument, in_scope("loading"))
 
+    p = command("prove", "prove up to which step a scheme neither overshoots nor turns back")
+    p.epilog = "The exit status is 0 if both bounds are settled, 2 for a usage error, and else 3."
+    p.add_argument(
+        "scheme", metavar="SCHEME", help="a catalogue name, or file.py:name from define_scheme"
+    )
+    p.add_argument("--json", action="store_true", help="print JSON")
+    p.add_argument(
+        "--time-limit",
+        metavar="SECONDS",
+        type=float,
+        default=600,
+        help="stop with what is proved by then (default 600)",
+    )
+    p.add_argument(
+        "--output", metavar="FILE", help="the proof (default reports/latest/proofs/SCHEME.json)"
+    )
+
     p = command("replay", "run a certificate's failures again; this runs the code that it names")
     p.add_argument("certificate", metavar="CERTIFICATE", help="a certificate.json, or its folder")
     p.add_argument("--check", metavar="ID", help="only the failure of this check")

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from decimal import ROUND_FLOOR, Context
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ from patankar_verify.oracles import CLAIMS, ORACLES
 EVIDENCE = "A pass is evidence from sampling, not a proof."
 FIGURES = (
     "On two species, a scheme neither overshoots nor moves the wrong way up to the step Δt·(a+b) "
-    "that is given, so larger is better. A figure in brackets is measured and not certified."
+    "that is given, so larger is better. A figure in brackets is measured and not certified. "
+    "A bound of the catalogue is marked as proved or sampled: a proof is of the scheme's formula, "
+    "and not of an implementation."
 )
 STATUS_WORDS = {
     "pass": "pass",
@@ -164,13 +167,37 @@ def provenance(certificate: Certificate) -> list[tuple[str, str]]:
     return [(name, value) for name, value in rows if value]
 
 
+def claimed_figure(claimed: Any, source: str) -> str:
+    """For a bound of the catalogue, also whether it is proved or sampled, and what is published."""
+    figure = {"inf": "any step", 1e4: "≥ 1e4"}.get(claimed) or number(claimed)
+
+    def reaching(found: str) -> str:
+        shown = number(Context(prec=4, rounding=ROUND_FLOOR).create_decimal(found))
+        return "" if shown == figure else f" to {shown}"
+
+    paper = source.startswith("published")
+    if "proved for every step" in source:
+        mark = "proved" if claimed == "inf" else "proved for any step"
+    elif proved := re.search(r"proved up to ([^,]+)", source):
+        mark = "proved" + reaching(proved[1])
+    elif first := re.search(r"first failure found at ([^;]+)", source):
+        mark = "sampled" + reaching(first[1]) * paper
+    elif "no failure found" in source:
+        mark = "sampled" + " to 1e4" * (claimed != 1e4)
+    else:
+        return figure
+    other = re.search(r"; published: (\S+)$", source)
+    origin = " published" * (paper and mark not in ("proved", "sampled"))
+    return f"{figure}{origin}, {mark}" + (f", published {other[1]}" if other else "")
+
+
 def figures_of_merit(certificate: Certificate) -> dict[str, str]:
     """What a reader chooses a scheme by. A figure that is claimed and passed, or else measured."""
     checks, claims = {c.id: c for c in certificate.checks}, certificate.claims["properties"]
 
     def figure(id: str, claim: str, measured: Any) -> str:
         if id in checks and checks[id].status == "pass" and claim in claims:
-            return {"inf": "any step", 1e4: "≥ 1e4"}.get(claims[claim]) or number(claims[claim])
+            return claimed_figure(claims[claim], certificate.claims["sources"].get(claim, ""))
         if id in checks and checks[id].status == "not_applicable":
             return "n/a"
         if measured == "inf":

@@ -1,0 +1,1 @@
+"""Exact proofs of the step bounds on two species. Only this part needs python-flint."""

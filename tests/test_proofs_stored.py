@@ -1,0 +1,74 @@
+"""The stored table of proved bounds is what the prover gives, and the checker accepts.
+
+`python -m tests.test_proofs_stored SCHEME...` prints rows for catalogue/proved.csv.
+"""
+
+import csv
+import json
+import sys
+from importlib.util import find_spec
+
+import pytest
+
+from patankar_verify import get_scheme
+from patankar_verify.analysis.oscillation import KINDS
+from patankar_verify.catalogue.bounds import table
+from patankar_verify.proofs import checker
+from patankar_verify.proofs.summary import Summary, decimal_text
+from patankar_verify.schemes.names import ALL
+from tests.conftest import at_night, missing
+
+STORED = table("proved.csv")
+SLOW = {"mpdec(4,gl,2)", "mpdec(4,eq)", "mpdec(4,gl)", "mprk43(2,0.5)", "mprk43(2,2/3)"}
+WITHOUT_PROOF = {
+    "mprkso22(0.1,1.5)": "degree above",
+    "mprk43(0.9,0.6)": "degree above",
+    "mprkso43": "exponent 5.721964308755304",
+    "mpdec(5,gl,3)": "degree above",
+    "mpdec(9,eq)": "degree above",
+    "geco1": "exponential",
+    "geco2": "exponential",
+}
+
+
+def proof_of(scheme):
+    """The proof file's content, from this process."""
+    if not find_spec("flint"):
+        missing("flint")
+    from patankar_verify.proofs.prover import progress
+    from patankar_verify.proofs.subject import exact_scheme
+
+    file = {}
+    for entries in progress(exact_scheme(scheme)):
+        file |= entries
+    return file
+
+
+def row_of(name, file):
+    row = {"scheme": name}
+    for kind in KINDS:
+        found = Summary.of(file[kind])
+        assert found.sharp
+        row[f"{kind}_proved"] = "inf" if found.every_step else decimal_text(found.proved, up=False)
+        row[f"{kind}_fails_at"] = "" if found.every_step else decimal_text(found.fails, up=True)
+    return row
+
+
+@pytest.mark.parametrize("name", [at_night(name) if name in SLOW else name for name in STORED])
+def test_each_row_is_proved_and_checked(name):
+    file = proof_of(get_scheme(name))
+    assert row_of(name, file) == STORED[name]
+    assert sum("holds up to" in line for line in checker.check(json.dumps(file))) == 2
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name not in STORED])
+def test_every_other_scheme_of_the_catalogue_has_a_reason(name):
+    with pytest.raises(Exception, match=WITHOUT_PROOF[name]) as error:
+        proof_of(get_scheme(name))
+    assert error.typename == "NoProofError"
+
+
+if __name__ == "__main__":
+    for given in map(get_scheme, sys.argv[1:]):
+        found = row_of(given.name, proof_of(given))
+        csv.writer(sys.stdout, lineterminator="\n").writerow(found.values())
