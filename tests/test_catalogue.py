@@ -6,16 +6,18 @@ from pathlib import Path
 
 import pytest
 
-from patankar_verify import UsageError, get_scheme
+from patankar_verify import UsageError, define_scheme, get_scheme
 from patankar_verify.analysis import bounds, stability, vanishing
 from patankar_verify.analysis.order import precise_order
 from patankar_verify.analysis.panel import PANEL
-from patankar_verify.catalogue.bounds import table
+from patankar_verify.catalogue.bounds import step_bounds, table
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.certification.claim_parsing import parse_claims
+from patankar_verify.reporting.text import claimed_figure
 from patankar_verify.schemes.families import FAMILIES
 from patankar_verify.schemes.families.runge_kutta import TABLEAUS
 from patankar_verify.schemes.names import ALL, PATANKAR
+from tests.conftest import at_night
 
 with (Path(__file__).parent / "data" / "bounds.csv").open() as file:
     EXPECTED = {get_scheme(row["scheme"]).name: row for row in csv.DictReader(file)}
@@ -49,6 +51,14 @@ def test_the_search_finds_the_independent_bounds(searched):
     found = bounds.search(get_scheme(searched), smallest=1e-300, effort=bounds.THOROUGH)
     for kind, bound in found.items():
         assert (bound.value or math.inf) == pytest.approx(expected(searched, kind), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["prk2", "bbks1", at_night("bbks2"), "geco2"])
+def test_the_search_finds_the_stored_bounds(name):
+    found = bounds.search(get_scheme(name), smallest=1e-300, effort=bounds.THOROUGH)
+    for kind, bound in found.items():
+        stored = float(table()[name][f"{kind}_computed"])
+        assert (bound.value or math.inf) == pytest.approx(stored, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", TABLEAUS)
@@ -85,6 +95,42 @@ def test_a_member_without_a_row_gets_computed_claims(name, order):
 def test_a_subject_is_held_to_the_smaller_bound():
     assert claims_of(get_scheme("mpdec(4,eq)")).get("overshoot") == 1.11
     assert claims_of(get_scheme("mpdec(8,eq)")).get("overshoot") == 1.36
+
+
+@pytest.mark.parametrize("name", table("proved.csv"))
+def test_proofs_agree_with_the_search_and_leave_no_claim_refuted(name):
+    for bound in step_bounds(get_scheme(name)).values():
+        assert bound.computed == pytest.approx(bound.proved, rel=2e-4)
+        assert bound.held < (bound.fails_at or math.inf) or bound.proved == math.inf
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "shown"),
+    [
+        ("mprk32", "overshoot", "16.56 published, proved to 17.12"),
+        ("mprk32", "direction", "≥ 1e4, proved for any step"),
+        ("mprk22(1)", "overshoot", "2, proved"),
+        ("mprk22(0.75)", "overshoot", "1 published, proved to 0.9999"),
+        ("mpdec(1,eq)", "overshoot", "any step, proved"),
+        ("pe", "overshoot", "0.999, proved to 1"),
+        ("mpdec(9,eq)", "overshoot", "6.96 published, sampled to 6.996"),
+        ("mpdec(8,eq)", "overshoot", "1.36, sampled, published 1.37"),
+        ("geco1", "overshoot", "≥ 1e4, sampled"),
+    ],
+)
+def test_a_bound_is_marked_as_proved_or_sampled(name, kind, shown):
+    claims = claims_of(get_scheme(name))
+    assert claimed_figure(claims.stated()[kind], claims.sources[kind]) == shown
+
+
+def test_a_users_scheme_does_not_inherit_the_bounds_of_its_namesake():
+    @define_scheme
+    def mpe(s, u):
+        return s.stage(u, [(1, s.rates(u, 0))], u, "losses")
+
+    bound = step_bounds(mpe)["overshoot"]
+    assert (bound.published, bound.proved, bound.held) == (None, None, 0.999)
+    assert "sampled" in bound.source
 
 
 def test_all_covers_every_family():
@@ -126,5 +172,5 @@ def test_list_shows_the_catalogue_and_its_sources(command):
     assert all(f"\n{name} " in command("list").out for name in ALL)
     detail = command("list", "mprk22(2)").out
     assert "published: Kopecz and Meister 2018" in detail
-    assert "computed: first failure found at 4.38" in detail
+    assert "computed: proved up to 4.381" in detail
     assert "first order when a species starts near zero" in detail

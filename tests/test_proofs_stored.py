@@ -15,11 +15,12 @@ from patankar_verify.analysis.oscillation import KINDS
 from patankar_verify.catalogue.bounds import table
 from patankar_verify.proofs import checker
 from patankar_verify.proofs.summary import Summary, decimal_text
+from patankar_verify.schemes.families.runge_kutta import TABLEAUS
 from patankar_verify.schemes.names import ALL
 from tests.conftest import at_night, missing
 
 STORED = table("proved.csv")
-SLOW = {"mpdec(4,gl,2)", "mpdec(4,eq)", "mpdec(4,gl)", "mprk43(2,0.5)", "mprk43(2,2/3)"}
+BY_DAY = {"pe", "mpe", "mprk22(1)", "mprk22(0.75)", "mprk43(1,0.5)", "prk2", "bbks1", *TABLEAUS}
 WITHOUT_PROOF = {
     "mprkso22(0.1,1.5)": "degree above",
     "mprk43(0.9,0.6)": "degree above",
@@ -54,15 +55,21 @@ def row_of(name, file):
     return row
 
 
-@pytest.mark.parametrize("name", [at_night(name) if name in SLOW else name for name in STORED])
+def test_the_table_lacks_no_scheme_of_the_catalogue():
+    assert set(ALL) - set(STORED) == set(WITHOUT_PROOF)
+
+
+@pytest.mark.parametrize("name", [name if name in BY_DAY else at_night(name) for name in STORED])
 def test_each_row_is_proved_and_checked(name):
     file = proof_of(get_scheme(name))
     assert row_of(name, file) == STORED[name]
     assert sum("holds up to" in line for line in checker.check(json.dumps(file))) == 2
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if name not in STORED])
-def test_every_other_scheme_of_the_catalogue_has_a_reason(name):
+@pytest.mark.parametrize(
+    "name", [at_night(n) if n.startswith("mpdec") else n for n in WITHOUT_PROOF]
+)
+def test_a_scheme_without_a_row_has_a_reason(name):
     with pytest.raises(Exception, match=WITHOUT_PROOF[name]) as error:
         proof_of(get_scheme(name))
     assert error.typename == "NoProofError"

@@ -155,7 +155,7 @@ def settle(
     places = np.array(list(terms))
     both = np.zeros((*(places.max(axis=0) + 1), 2), dtype=object)
     both[tuple(places.T)] = np.array(list(terms.values()), dtype=object)
-    if (both >= 0).all():
+    if (_whole_domain(both[..., 0], both[..., 1], surd, None) >= 0).all():
         return []
     waiting, cuts = [_Box(_whole_domain(both[..., 0], both[..., 1], surd, reach))], []
     while waiting:

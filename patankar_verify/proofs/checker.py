@@ -152,14 +152,12 @@ def cover(p: Polynomial, cuts: list[str]) -> None:
 
 
 def not_negative(p: Polynomial, reach: str, cuts: list[str], root: int) -> None:
-    if min(p.values()) >= 0:
-        return
-    if reach != "inf":  # t ≤ reach is reach/(1 + t).
+    if cuts and reach != "inf":  # t ≤ reach is reach/(1 + t).
         p = shifted(stretched(scaled(p, 2, Fraction(reach)), 2, 2, -2), 2)
     # As root/2^2048 ≤ √d < (root + 1)/2^2048, this only lowers each coefficient.
     parts = {k[:3]: (p.get((*k[:3], 0), 0), p.get((*k[:3], 1), 0)) for k in p}
     lowered = {k: (a * 2**2048 + b * root + min(b, 0)) >> 1984 for k, (a, b) in parts.items()}
-    cover({k: v for k, v in lowered.items() if v}, cuts)
+    cover({k: v for k, v in lowered.items() if v}, cuts or ["+"])
 
 
 def check(text: str) -> list[str]:
@@ -198,7 +196,7 @@ def check(text: str) -> list[str]:
                 within = proof["up_to"] != "inf" and Fraction(proof["up_to"]) <= dt
                 need(Fraction(reach) > 0 and within, "the boxes end below the bound")
             for name in odd:  # Denominators too.
-                not_negative(polynomials[name], reach, proof["cuts"][name] or ["+"], root)
+                not_negative(polynomials[name], reach, proof["cuts"][name], root)
             said.append(f"{kind}: holds up to {proof['up_to']}")
         if case := file[kind]["failing_case"]:
             numbers, found = margins(step, case["point"], assume=False)

@@ -17,7 +17,9 @@ from patankar_verify.proofs.subject import NoProofError
 
 MOST_DEGREE = 160
 """In each variable. Beyond it, one polynomial can fill gigabytes."""
-_MOST_TERMS_TO_FACTOR = 400
+_FEW_TERMS, _MOST_TERMS_TO_FACTOR = 20, 400
+_DEAREST_DIVISION = 3 * 10**7
+"""In products of terms. A common factor that stays makes the proof longer, but not wrong."""
 _PROBE = (1009, 2003, 3001, 4001)
 
 
@@ -29,22 +31,33 @@ class Field:
         self.ring: Any = fmpz_mpoly_ctx.get(("r", "x", "y", "t"), "lex")
         self.factors: list[Any] = []
         self._probed: list[Any] = []
+        self._degrees: list[Any] = []
+        self._products: dict[tuple[int, ...], Any] = {}
         self.root, *self.variables = (self.factored(v, fmpq(1)) for v in self.ring.gens())
 
     def number(self, value: Fraction | int) -> Factored:
         return Factored(self, fmpq(value.numerator, value.denominator), {})
 
+    def _product(self, indices: tuple[int, ...]) -> Any:
+        r, product = self.ring.gens()[0], self.ring.constant(1)
+        for i in indices:
+            product *= self.factors[i]
+            if self.surd:
+                product %= r * r - self.surd
+        return product
+
     def expanded(self, powers: dict[int, int]) -> Any:
         for axis in (1, 2, 3):
-            if sum(self.factors[i].degrees()[axis] * n for i, n in powers.items()) > MOST_DEGREE:
+            if sum(self._degrees[i][axis] * n for i, n in powers.items()) > MOST_DEGREE:
                 raise NoProofError(f"its step has a degree above {MOST_DEGREE}, which is too large")
-        r, product = self.ring.gens()[0], self.ring.constant(1)
-        for i in sorted(powers, key=lambda i: len(self.factors[i])):
-            for _ in range(powers[i]):
-                product *= self.factors[i]
-                if product.degrees()[0] > 1:
-                    product %= r * r - self.surd
-        return product
+        order = sorted(powers, key=lambda i: (len(self.factors[i]), i))
+        indices = [i for i in order for _ in range(powers[i])]
+        small = tuple(i for i in indices if len(self.factors[i]) <= _FEW_TERMS)
+        # The same large factors recur in the sums of a stage, beside different small ones.
+        if (large := tuple(indices[len(small) :])) not in self._products:
+            self._products[large] = self._product(large)
+        product, r = self._products[large] * self._product(small), self.ring.gens()[0]
+        return product % (r * r - self.surd) if self.surd else product
 
     def factored(self, polynomial: Any, constant: Any) -> Factored:
         """`constant · polynomial`."""
@@ -56,6 +69,9 @@ class Field:
         for i, (factor, probed) in enumerate(zip(self.factors, self._probed, strict=True)):
             # A divisor's value divides the value, which spares nearly every division.
             while probed and value % probed == 0 and not rest.is_constant():
+                gaps = zip(rest.degrees(), self._degrees[i], strict=True)
+                if len(factor) * prod(max(a - b + 1, 0) for a, b in gaps) > _DEAREST_DIVISION:
+                    break
                 quotient, remainder = divmod(rest, factor)
                 if not remainder.is_zero():
                     break
@@ -67,6 +83,7 @@ class Field:
         for factor, power in new:
             powers[len(self.factors)] = int(power)
             self.factors.append(factor)
+            self._degrees.append(factor.degrees())
             self._probed.append(factor(*_PROBE))
         return Factored(self, constant * content * unit, powers)
 

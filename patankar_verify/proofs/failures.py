@@ -11,6 +11,7 @@ from math import ceil, floor, log10
 import gmpy2
 
 from patankar_verify.analysis.oscillation import Kind
+from patankar_verify.numerics.runge_kutta import Tableau
 from patankar_verify.proofs.factored import Factored, Field
 from patankar_verify.proofs.step import Numbers, Point, margins
 from patankar_verify.proofs.subject import ExactScheme
@@ -92,9 +93,11 @@ class Search:
         return found if self.fails(found) else None
 
     def from_grid(self) -> Point | None:
+        # A classical method does the same on every system and from every start.
+        grid = [1.0] if isinstance(self.scheme.data, Tableau) else _GRID
         for dt in _LADDER:
             t = (1 + float(self.scheme.first_weight) * dt) ** (1 / self.scheme.root) - 1
-            failing = [(x, y) for x, y in product(_GRID, _GRID) if self._seems_to_fail(x, y, t)]
+            failing = [(x, y) for x, y in product(grid, grid) if self._seems_to_fail(x, y, t)]
             if failing:
                 return self.from_point((*min(failing, key=lambda z: self._lowered(*z, t, 0.4)), t))
         return None

@@ -20,11 +20,12 @@ _SIMPLE = 20
 
 
 def _t_for(scheme: ExactScheme, dt: Fraction) -> Fraction:
-    """A short t whose step is just above dt."""
+    """A t whose step is just above dt. Each of its digits lengthens every coefficient."""
     if scheme.root == 1:
         return dt
     t = (1 + float(scheme.first_weight * dt)) ** (1 / scheme.root) - 1
-    return next(z for z in decimals(t * (1 + 1e-9), up=True) if z < t * (1 + 1e-6))
+    close = (z for z in decimals(t, up=True) if z < t * (1 + 1e-5 / scheme.root))
+    return next((z for z in close if step_size(scheme, z) >= dt), Fraction(t * (1 + 1e-9)))
 
 
 class _Polynomials:
@@ -97,8 +98,9 @@ class _Bound:
         best = [simple] if self.scheme.root == 1 and safe < simple < dt else []
         return [*best, safe, *(safe * share / 100 for share in (99, 90, 50))]
 
-    def _prove(self, dt: Fraction | None) -> None:
-        reach, values = dt and _t_for(self.scheme, dt), self.polynomials.claims[self.kind]
+    def _prove(self, dt: Fraction | None, reach: Fraction | None) -> None:
+        assert reach is None or (dt is not None and dt <= step_size(self.scheme, reach))
+        values = self.polynomials.claims[self.kind]
         if any(self.polynomials.constant(value) < 0 for value in values):
             raise boxes.UnsettledError
         odd = sorted({i for value in values for i, n in value.powers.items() if n % 2})
@@ -121,8 +123,10 @@ class _Bound:
     def begin(self) -> None:
         """A modest bound is cheap, and is something to show if time runs out."""
         if targets := self._targets():
+            modest = _t_for(self.scheme, min(targets[-1] or 1, Fraction(1, 2)))
+            reach = next(decimals(modest, up=False))
             try:
-                self._prove(min(targets[-1] or 1, Fraction(1, 2)))
+                self._prove(step_size(self.scheme, reach), reach)
             except boxes.UnsettledError as unsettled:
                 self.failure = self._earlier_failure(unsettled) or self.failure
 
@@ -130,7 +134,7 @@ class _Bound:
         for _ in range(_MOST_FAILURES):
             for target in self._targets():
                 try:
-                    self._prove(target)
+                    self._prove(target, target and _t_for(self.scheme, target))
                 except boxes.UnsettledError as unsettled:
                     if earlier := self._earlier_failure(unsettled):
                         self.failure = earlier

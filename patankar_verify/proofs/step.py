@@ -7,6 +7,7 @@ species changes no scheme, so the points need only cover the starts with u2 belo
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 from patankar_verify.analysis.oscillation import Kind
@@ -83,30 +84,37 @@ class _Step:
             power = m.exponent * self.scheme.root * (1 if m.denominator == U else -1)
         return self.coefficient(m.factor) * self.values[m.value][i] * base ** int(power)
 
-    def update(self, op: Stage | Limited) -> Pair:
-        base, sigma = self.values[op.base], self.values[op.sigma]
-        terms = [(self.coefficient(w), w < 0, k) for w, k in zip(op.weights, op.rates, strict=True)]
-        # A negative weight turns each flux round.
-        out = [
-            self.case.dt
-            * sum(
-                w * -1 * self.values[k][1 - i] if turn else w * self.values[k][i]
-                for w, turn, k in terms
-            )
-            for i in (0, 1)
-        ]
+    def outflows(self, op: Stage | Limited) -> Pair:
+        out: Pair = [0, 0]
+        for (weight, k), i in product(zip(op.weights, op.rates, strict=True), (0, 1)):
+            # A negative weight turns each flux round.
+            flux = self.values[k][1 - i] * -1 if weight < 0 else self.values[k][i]
+            out[i] = out[i] + self.coefficient(weight) * flux
+        return [self.case.dt * flux for flux in out]
+
+    def moved(self, op: Stage | Limited) -> Any:
+        """What a conservative stage takes from the first species, and gives to the second."""
+        base, sigma, out = self.values[op.base], self.values[op.sigma], self.outflows(op)
         if isinstance(op, Limited):
             self.falls.append(fall := out[0] - out[1])
             i = int(self.numbers.negative(fall))
-            moved = fall * base[i] / (sigma[i] + fall * (1 - 2 * i))
+            return fall * base[i] / (sigma[i] + fall * (1 - 2 * i))
+        k = [out[i] / sigma[i] for i in (0, 1)]
+        if op.weighting == "explicit":
+            return k[0] * self.values[op.lagged][0] - k[1] * self.values[op.lagged][1]
+        return (k[0] * base[0] - k[1] * base[1]) / (k[0] + k[1] + 1)
+
+    def update(self, op: Stage | Limited) -> Pair:
+        base, sigma = self.values[op.base], self.values[op.sigma]
+        if isinstance(op, Limited) or op.weighting == "explicit":
+            moved = self.moved(op)
             return [base[0] - moved, base[1] + moved]
+        out = self.outflows(op)
         k = [out[i] / sigma[i] for i in (0, 1)]
         if op.weighting == "losses":
             return [(base[i] + out[1 - i]) / (1 + k[i]) for i in (0, 1)]
-        if op.weighting == "explicit":
-            moved = k[0] * self.values[op.lagged][0] - k[1] * self.values[op.lagged][1]
-            return [base[0] - moved, base[1] + moved]
-        mass, determinant = base[0] + base[1], 1 + k[0] + k[1]
+        # Unlike `base ± moved`, this leaves each result in factors.
+        mass, determinant = base[0] + base[1], k[0] + k[1] + 1
         return [(base[i] + k[1 - i] * mass) / determinant for i in (0, 1)]
 
     def value(self, op: Any) -> Pair:
@@ -135,11 +143,16 @@ def margins(
     step = _Step(scheme, case, numbers)
     if isinstance(data := scheme.data, Tableau):
         rows = [list(map(step.coefficient, row)) for row in (*data.a, data.b)]
-        left = [_stability(rows, case.dt)] * 2
-    else:
-        for op in data.operations:
-            step.values.append(step.value(op))
-        mass = case.u[0] + case.u[1]
-        steady = [(1 - case.theta) * mass, case.theta * mass]
-        left = [(step.values[-1][i] - steady[i]) / (case.u[i] - steady[i]) for i in (0, 1)]
-    return {"overshoot": left, "direction": [1 - r for r in left]}, step.falls
+        left = _stability(rows, case.dt)
+        return {"overshoot": [left] * 2, "direction": [1 - left] * 2}, []
+    *earlier, last = data.operations
+    for op in earlier:
+        step.values.append(step.value(op))
+    excess = case.u[0] - (1 - case.theta) * (case.u[0] + case.u[1])
+    if isinstance(last, Stage) and last.weighting == "modified" and last.base == U:
+        # Both species go the same share of the way, which halves the largest products.
+        gone = step.moved(last) / excess
+        return {"overshoot": [1 - gone] * 2, "direction": [gone] * 2}, step.falls
+    result = step.value(last)
+    shares = [(case.u[0] - result[0]) / excess, (result[1] - case.u[1]) / excess]
+    return {"overshoot": [1 - share for share in shares], "direction": shares}, step.falls
