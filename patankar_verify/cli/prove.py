@@ -99,7 +99,8 @@ def run(options: Namespace) -> int:
         write_atomically(path, json.dumps(file) + "\n")
     notes = _notes(scheme, file) if written else []
     if options.json:
-        result = {"scheme": scheme.name, **{kind: found[kind].to_json() for kind in KINDS}}
+        result: dict[str, Any] = {"scheme": scheme.name}
+        result |= {str(kind): found[kind].to_json() for kind in KINDS}
         about = {"complete": complete, "reason": reason, "notes": notes}
         print(json.dumps(result | about | {"proof": str(path) if written else None}, indent=1))
     elif written:

@@ -62,7 +62,7 @@ def _part(p: Array, cut: str, side: int) -> Array:
     if len(cut) == 1:
         half = _shifted(np.flip(p, axes[0]) if side else p, axes[0])
         return _trimmed(_scaled(half, axes[0], Fraction(2)))
-    p = np.flip(p, [axis for axis, letter in zip(axes, cut, strict=True) if letter.isupper()])
+    p = np.flip(p, tuple(AXES.index(letter.lower()) for letter in cut if letter.isupper()))
     i, j = axes[::-1] if side else axes
     plain = np.moveaxis(_shifted(_shifted(p, i, -1), j, -1), (i, j), (0, 1))
     rows, columns, depth = plain.shape
@@ -100,7 +100,7 @@ def _diagonal_cut(signs: Array) -> str | None:
     term. The corners themselves are known not to be negative.
     """
     for ends in product((False, True), repeat=3):
-        turned = np.flip(signs, [axis for axis in range(3) if ends[axis]])
+        turned = np.flip(signs, tuple(axis for axis in range(3) if ends[axis]))
         below = (turned != 0).cumsum(axis=0).cumsum(axis=1).cumsum(axis=2)
         negative, positive = (np.argwhere((below == 1) & (turned == s)) for s in (-1, 1))
         if len(negative) and len(positive):
@@ -149,8 +149,8 @@ def settle(
 ) -> list[str]:
     """The cuts that show a polynomial not to be negative for t up to `reach`, or for every t.
 
-    Each cut is followed by those of its first part, and then by those of its second. None is
-    needed if no coefficient is negative to begin with.
+    Each cut is followed by those of its first part, and then by those of its second. There are
+    none if no coefficient is negative to begin with.
     """
     places = np.array(list(terms))
     both = np.zeros((*(places.max(axis=0) + 1), 2), dtype=object)

@@ -99,5 +99,6 @@ class Search:
             t = (1 + float(self.scheme.first_weight) * dt) ** (1 / self.scheme.root) - 1
             failing = [(x, y) for x, y in product(grid, grid) if self._seems_to_fail(x, y, t)]
             if failing:
-                return self.from_point((*min(failing, key=lambda z: self._lowered(*z, t, 0.4)), t))
+                t, x, y = min((self._lowered(x, y, t, 0.4), x, y) for x, y in failing)
+                return self.from_point((x, y, t))
         return None

@@ -123,7 +123,7 @@ class _Bound:
     def begin(self) -> None:
         """A modest bound is cheap, and is something to show if time runs out."""
         if targets := self._targets():
-            modest = _t_for(self.scheme, min(targets[-1] or 1, Fraction(1, 2)))
+            modest = _t_for(self.scheme, min(targets[-1] or Fraction(1), Fraction(1, 2)))
             reach = next(decimals(modest, up=False))
             try:
                 self._prove(step_size(self.scheme, reach), reach)
