@@ -212,6 +212,7 @@ def check(text: str) -> list[str]:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit("usage: python checker.py PROOF.json")
+    sys.set_int_max_str_digits(0)
     try:
         with open(sys.argv[1], encoding="utf-8") as stream:
             print(*check(stream.read()), sep="\n")

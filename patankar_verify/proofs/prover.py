@@ -133,6 +133,8 @@ class _Bound:
     def improvements(self) -> Iterator[dict[str, Any]]:
         for _ in range(_MOST_FAILURES):
             for target in self._targets():
+                if target and self.proof and target <= Fraction(self.proof["up_to"]):
+                    return
                 try:
                     self._prove(target, target and _t_for(self.scheme, target))
                 except boxes.UnsettledError as unsettled:
