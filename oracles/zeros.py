@@ -97,6 +97,9 @@ def _bound_to_units(trial: Trial, cases: Cases, states: Floats) -> Iterator[Find
     # An explicit scheme may give far more than the mass, and then rounds that.
     limit = allowed * np.maximum(mass, np.abs(again).max(axis=1))
     suspect = (np.abs(again - states).max(axis=1) > limit) & ((cases.u == 0).sum(axis=1) == 1)
+    if suspect.any() and trial.reference and not trial.reference.positive:
+        # A step that runs away magnifies the error of a subject's own Jacobian beyond the limit.
+        suspect &= 4 * trial.reference.sensitivity(cases, trial.roundoff).coefficients < allowed
     for row in np.flatnonzero(suspect).tolist():
         first, second = (_just_above(trial, light[row], share)[0] for share in (1e-15, 1e-24))
         if np.abs(first / second - 1).max() < allowed / 100:

@@ -77,9 +77,12 @@ def test_claimed_orders_are_those_of_the_reference(name):
     if not scheme.coefficient_error:
         system = PANEL["time-dependent sources and sinks"]
         assert precise_order(scheme, system, claims.get("order")).at_least == claims.get("order")
-    assert vanishing.first_step_limit(scheme).slope == pytest.approx(
-        claims.get("first_step_order"), abs=0.01
-    )
+    limit = vanishing.first_step_limit(scheme)
+    if name == "rodas4":
+        # Its published weights add up to 1 − 8e-16, which hides the error of the shortest steps.
+        assert limit.order(vanishing.FIRST_STEP_TOLERANCE) == claims.get("first_step_order")
+    else:
+        assert limit.slope == pytest.approx(claims.get("first_step_order"), abs=0.01)
 
 
 @pytest.mark.parametrize(
