@@ -206,8 +206,8 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     details = {"identified_as": identity.scheme, "identity": identity.text}
     if precision and identity.scheme in (None, scheme.name):
         summary = (
-            f"it is {scheme.name} only to a precision of {precision:g}: {likely_cause(precision)}; "
-            f"--precision {precision:g} accepts it"
+            f"differs from {scheme.name} by having too few digits: its precision is {precision:g}, "
+            f"and {likely_cause(precision)}; --precision {precision:g} accepts it"
         )
         return Outcome(summary, finding, details | {"precision": precision})
     if identity.scheme == scheme.name and identity.exactly:

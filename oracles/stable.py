@@ -69,7 +69,7 @@ def _ladder(trial: Trial, longest: float, per_decade: float) -> Floats:
 
 def _scan(trial: Trial, mode: Mode, tally: Tally) -> Growth:
     """With further steps around each peak of |R| that comes near 1."""
-    seen = _growth(trial, mode, _ladder(trial, trial.domain.largest, 8), tally)
+    seen = _growth(trial, mode, _ladder(trial, trial.domain.largest, 6), tally)
     middle = seen.values[1:-1] - seen.doubt[1:-1]
     peaks = np.flatnonzero(
         (middle > 0.9) & (middle > np.maximum(seen.values[:-2], seen.values[2:]))
@@ -141,6 +141,10 @@ def _on_two_species(trial: Trial, tally: Tally) -> tuple[float | None, float, Fi
             if trial.claims.get("stable") and bound < _limit(trial):
                 finding = finding or next(filter(None, _failures(trial, mode, seen)), None)
     return min(bounds, default=None), reach, finding
+
+
+def first_repelling(trial: Trial) -> float | None:
+    return _on_two_species(trial, Tally())[0]
 
 
 def _explore(trial: Trial, tally: Tally) -> Outcome:

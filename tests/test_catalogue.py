@@ -81,6 +81,8 @@ def test_claimed_orders_are_those_of_the_reference(name):
     if name == "rodas4":
         # Its published weights add up to 1 − 8e-16, which hides the error of the shortest steps.
         assert limit.order(vanishing.FIRST_STEP_TOLERANCE) == claims.get("first_step_order")
+    elif name == "geco1":
+        assert limit.worst.max() < 1e-100  # It is exact on two species.
     else:
         assert limit.slope == pytest.approx(claims.get("first_step_order"), abs=0.01)
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sysconfig
+from importlib.util import find_spec
 
 import pytest
 
@@ -18,6 +19,8 @@ SECTIONS = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
 def test_it_fails_as_shown_and_passes_once_it_is_mended(title, folder, monkeypatch):
     if not shutil.which("gfortran") and "gfortran" in SECTIONS[title]:
         missing("gfortran")
+    if not find_spec("flint") and " prove " in SECTIONS[title]:
+        missing("flint")
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     monkeypatch.setenv("COLUMNS", "100")
     runs = []
@@ -32,4 +35,4 @@ def test_it_fails_as_shown_and_passes_once_it_is_mended(title, folder, monkeypat
             path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
         else:
             (folder / first[2:]).write_text(block, "utf-8")
-    assert [run.returncode for run in runs] == [1, 0]
+    assert [run.returncode for run in runs] == [*[0] * (len(runs) - 2), 1, 0]

@@ -21,6 +21,7 @@ from patankar_verify.certification.session import trial_for
 from patankar_verify.numerics.errors import visible
 from patankar_verify.numerics.stepping import Cases, Stepper, SubjectLostError
 from patankar_verify.oracles import ORACLES
+from patankar_verify.oracles.stable import first_repelling
 from patankar_verify.problems import Problem
 from patankar_verify.schemes.classical import Classical
 from patankar_verify.subjects.declarations import COARSEST, precision_name, species_name, words_for
@@ -206,13 +207,13 @@ def _of_its_parts(trial: Trial) -> dict[str, Any]:
     return found
 
 
-def _first_repelling(trial: Trial) -> float | None:
-    if trial.built_in:
-        return stability_bound(trial.built_in)
+def _stability(trial: Trial) -> tuple[float | None, float | None]:
+    """The first step that repels, and the bound that can be claimed."""
     try:
-        return ORACLES["stable"].explore(trial, Tally()).details["measured_bound"]
+        first = stability_bound(trial.built_in) if trial.built_in else first_repelling(trial)
     except SubjectLostError:
-        return None  # The claim is put to its check below, which meets this again.
+        return None, None
+    return first, rounded_down(first) if first else math.inf
 
 
 def _exact_bounds(scheme: Classical) -> dict[str, float | None]:
@@ -230,13 +231,13 @@ def _measured(
     near_zero = dict.fromkeys(("first_step_order", "vanishing_order"), (None, None))
     near_zero |= _near_zero(subject, orders["two species"].at_least) if free else {}
     found, smallest = _bounds(subject) if free else ({}, CORE.smallest)
-    repelling = _first_repelling(trial) if free else None
+    repelling, stable = _stability(trial) if free else (None, None)
     claimable: dict[str, Any] = {
         "order": max(order, 0),
         **dict.fromkeys(_FLAGS, True),
         **{str(kind): _claimable(bound) for kind, bound in found.items()},
         **{name: value for name, (value, _) in near_zero.items()},
-        "stable": rounded_down(repelling) if repelling else math.inf,
+        "stable": stable,
         **_of_its_parts(trial),
     }
     passing = passing_claims(subject, request, claimable, found)

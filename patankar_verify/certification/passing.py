@@ -24,14 +24,16 @@ _CHECKS = {
     "steady_state": "steady_state",
     "direction": "direction",
     "overshoot": "overshoot",
-    "stable": "stable",
     "order": "order",
     "zeros": None,
     "estimate": "estimate",
     "dense_output": "dense_output",
     "adaptive": "adaptive",
 }
-"""With the claim that each refutes. The orders as ε → 0 were measured by the check's own calls."""
+"""With the claim that each refutes.
+
+Stability and the orders as ε → 0 were measured by their checks' own calls.
+"""
 _SAMPLED_SHARE = 0.15
 
 

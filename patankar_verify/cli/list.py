@@ -9,6 +9,7 @@ from patankar_verify.certification.request import expand
 from patankar_verify.oracles import CLAIMS
 from patankar_verify.reporting.text import claimed_figure
 from patankar_verify.schemes.names import ALL, get_scheme
+from patankar_verify.subjects.loading import find_scheme
 
 _COLUMNS = {
     "order": "order",
@@ -39,7 +40,7 @@ def _cell(claims: Claims, name: str) -> str:
 
 
 def run(options: Namespace) -> int:
-    for scheme in [get_scheme(name) for given in options.schemes for name in expand(given)]:
+    for scheme in [find_scheme(name) for given in options.schemes for name in expand(given)]:
         claims = claims_of(scheme)
         print(f"{scheme.name} ({scheme.work} per step)")
         for name, value in claims.stated().items():

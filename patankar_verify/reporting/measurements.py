@@ -61,7 +61,7 @@ def advice(m: Measurement) -> Iterator[str]:
 
 def lines(m: Measurement) -> Iterator[str]:
     def row(name: str, value: object, remark: str = "") -> str:
-        return f"  {name:<27}{value!s:<14}{remark}".rstrip()
+        return f"  {name:<27}{value!s:<13} {remark}".rstrip()
 
     yield f"{visible(m.subject)} ({m.precision}, {m.calls:,} calls)"
     yield from (row(*figure) for figure in figures(m))
