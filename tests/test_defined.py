@@ -150,4 +150,5 @@ def test_the_commands_name_the_mistake_in_a_file(command, folder):
     (folder / "new.py").write_text(FILE.replace('"1/4"', "0.25") + "\n")
     (folder / "plain.py").write_text("step = print")
     assert refused(command("measure", "new.py:Ralston"), "line 7: a weight is the float 0.25")
+    assert refused(command("certify", "mpe", "--claims", "envelop=1e-30:1e6"), "mean 'envelope'")
     assert refused(command("certify", "mpe", "--claims", "plain.py:step"), "not a scheme from")

@@ -103,7 +103,7 @@ def test_the_overview_tells_what_holds_from_what_was_not_tried():
         at_night(single_precision_third, "--precision"),
         (of_one_size(2, MPRK), "--species"),
         at_night(WRONG["absent species left out"].step, "--without"),
-        (lambda s, t, u, dt: MPE()(s, t, np.where(u == 0, 1e-9, u), dt), "--without"),
+        at_night(lambda s, t, u, dt: MPE()(s, t, np.where(u == 0, 1e-9, u), dt), "--without"),
     ],
 )
 def test_measure_adds_the_option_that_a_subject_needs(step, option, pytestconfig):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from patankar_verify.numerics.errors import UsageError
-from patankar_verify.numerics.program import Limited
 from patankar_verify.numerics.sparse.jacobian import jacobian_pattern
 from patankar_verify.problems import Problem
 from patankar_verify.schemes.classical import Classical
@@ -40,10 +39,7 @@ class Work:
 def work_of(scheme: Scheme) -> Work:
     rates = scheme.evaluations
     if isinstance(scheme, Patankar):
-        program = scheme.program()
-        solves = sum(stage.weighting == "modified" for stage in program.stages)
-        roots = sum(isinstance(op, Limited) for op in program.operations)
-        return Work(rates=rates, solves=solves, roots=roots)
+        return Work(rates=rates, solves=scheme.program().solves, roots=scheme.program().roots)
     if isinstance(scheme, Classical) and scheme.tableau(64).explicit:
         return Work(rates=rates)
     return Work(rates=rates, solves=rates, complete=False)

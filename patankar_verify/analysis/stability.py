@@ -51,9 +51,7 @@ def exact_bound(tableau: Tableau, kind: Kind) -> tuple[float, list[float]]:
 
     Also the steps before that at which it touches the limit without crossing.
     """
-    a = np.array(tableau.a, dtype=object)
-    below = _determinant(a)
-    above = _determinant(a - np.array([tableau.b], dtype=object))
+    above, below = (p * (-1) ** np.arange(len(p)) for p in stability_polynomials(tableau))
     top = above if kind == "overshoot" else below - above
     roots = sorted({float(f"{x:.13g}") for p in (top, below) for x in _positive_roots(p)})
     for left, right in pairwise([0.0, *roots, 2 * max(roots, default=1.0)]):

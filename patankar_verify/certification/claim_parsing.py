@@ -7,16 +7,21 @@ from patankar_verify.catalogue.claims import Claims
 from patankar_verify.catalogue.entries import claims_of
 from patankar_verify.numerics.errors import UsageError, suggestion
 from patankar_verify.oracles import CLAIMS
-from patankar_verify.schemes.names import KNOWN, UnknownSchemeError
+from patankar_verify.schemes.names import KNOWN, UnknownSchemeError, get_scheme
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects.loading import find_scheme
 
 DEFAULT = "order=1,positive,conservative,steady_state"
 
 
+def _is_address(item: str) -> bool:
+    """As opposed to a claim such as envelope=1e-30:1e6, however that is spelled."""
+    return ":" in item and not re.match(r"[\w\s-]*=", item)
+
+
 def _scheme(item: str) -> Scheme:
     try:
-        return find_scheme(item)
+        return find_scheme(item) if _is_address(item) else get_scheme(item)
     except UnknownSchemeError:
         word = re.split(r"[=(]", item)[0]
         raise UsageError(f"unknown claim {item!r}: {suggestion(word, [*CLAIMS, *KNOWN])}") from None
@@ -24,8 +29,7 @@ def _scheme(item: str) -> Scheme:
 
 def _tidied(item: str) -> str:
     """The address of a scheme keeps its case and its spaces."""
-    plain = re.sub(r"\s", "", item.lower())
-    return item.strip() if ":" in item and plain.partition("=")[0] not in CLAIMS else plain
+    return item.strip() if _is_address(item) else re.sub(r"\s", "", item.lower())
 
 
 def parse_claims(text: str) -> Claims:

@@ -138,6 +138,14 @@ class Program:
         return any(op.weighting != "losses" for op in self.stages)
 
     @property
+    def solves(self) -> int:
+        return sum(stage.weighting == "modified" for stage in self.stages)
+
+    @property
+    def roots(self) -> int:
+        return sum(isinstance(op, Limited) for op in self.operations)
+
+    @property
     def updates(self) -> list[Update]:
         return [op for op in self.operations if isinstance(op, Update)]
 

@@ -1,6 +1,6 @@
 """Exact numbers from what users type, and exact linear algebra on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from math import gcd, lcm
 from typing import Any
@@ -14,6 +14,11 @@ def exact(value: Any) -> Fraction:
         simple = Fraction(float(value)).limit_denominator(10**6)
         return simple if float(simple) == value else Fraction(repr(float(value)))
     return Fraction(int(value) if isinstance(value, np.integer) else value)
+
+
+def seem_rounded(numbers: Iterable[Fraction]) -> bool:
+    """Whether one has so many digits that it stands for another, as published constants do."""
+    return any(x.denominator > 10**12 for x in numbers)
 
 
 def null_space(rows: Sequence[dict[int, Fraction]], size: int) -> list[tuple[int, ...]]:

@@ -11,14 +11,13 @@ from patankar_verify.numerics import runge_kutta as engine
 from patankar_verify.numerics.arithmetic import FLOAT, ROUNDOFF, Array, Floats, PreciseArithmetic
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.network import Network
-from patankar_verify.numerics.rationals import exact
+from patankar_verify.numerics.rationals import exact, seem_rounded
 from patankar_verify.numerics.runge_kutta import Tableau
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 from patankar_verify.schemes.scheme import Assessment, Facts, Scheme, Sensitivity, spelled
 
 _MOST_STAGES = 20
-_LONG_DECIMAL = 10**12
 _CHUNK = 2000
 
 
@@ -147,6 +146,6 @@ def runge_kutta(
     text = ";".join(",".join(map(spelled, row)) for row in rows)
     if tableau != Tableau.of(rows):
         text += "|" + ",".join(map(spelled, tableau.c))
-    rounded = any(x.denominator > _LONG_DECIMAL for row in rows for x in row)
+    rounded = seem_rounded(x for row in rows for x in row)
     facts = Facts(order=min(2 * stages, 16), analysed=False, order_lost_to=None)
     return Classical(f"butcher({text})", (), facts, partial(_same, tableau), rounded)

@@ -9,13 +9,13 @@ from typing import Any, TypeAlias, overload
 from patankar_verify.numerics.builder import Builder, U, Value
 from patankar_verify.numerics.errors import UsageError, one_line
 from patankar_verify.numerics.program import Program, Stage
+from patankar_verify.numerics.rationals import seem_rounded
 from patankar_verify.schemes.controller import SECOND_ORDER_GAINS, THIRD_ORDER_GAINS
 from patankar_verify.schemes.patankar import Patankar
 from patankar_verify.schemes.scheme import Control, Facts, Scheme
 
 Formula: TypeAlias = Callable[[Builder, Value], Value]
 _HIGHEST_ORDER = 16
-_LONG_DECIMAL = 10**12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -83,7 +83,7 @@ def _define(formula: Formula, *, order: int | None, estimate: bool) -> Scheme:
         raise UsageError(f"define_scheme takes a function of (s, u), not {formula!r}")
     name = getattr(formula, "__name__", "scheme")
     program = _written(formula, name)
-    rounded = any(x.denominator > _LONG_DECIMAL for stage in program.stages for x in stage.weights)
+    rounded = seem_rounded(x for stage in program.stages for x in stage.weights)
     facts = Facts(
         order=order or min(len(program.stages) + 1, _HIGHEST_ORDER),
         analysed=order is not None,

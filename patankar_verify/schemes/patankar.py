@@ -19,7 +19,7 @@ from patankar_verify.numerics.arithmetic import (
     PreciseArithmetic,
 )
 from patankar_verify.numerics.flooring import under_each_floor
-from patankar_verify.numerics.program import Limited, Mix, Program, Rates, Role
+from patankar_verify.numerics.program import Mix, Program, Rates, Role
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.numerics.system import System
 from patankar_verify.schemes.scheme import Assessment, Scheme, Sensitivity
@@ -73,8 +73,7 @@ class Patankar(Scheme):
 
     @property
     def work(self) -> str:
-        solves = sum(stage.weighting == "modified" for stage in self.program().stages)
-        roots = sum(isinstance(op, Limited) for op in self.program().operations)
+        solves, roots = self.program().solves, self.program().roots
         counts = {"root": roots} if roots else {}
         counts |= {"solve": solves} if solves or not roots else {}
         counts["rate"] = self.evaluations

@@ -67,7 +67,7 @@ class Address:
 
     @property
     def file(self) -> Path | None:
-        return Path(self.place) if self.place.endswith(".py") else None
+        return Path(self.place) if self.place.lower().endswith(".py") else None
 
     def code(self) -> str:
         """A Python expression that loads the object without this package."""
