@@ -247,6 +247,12 @@ def test_a_subject_that_needs_donors_keeps_its_claim_to_invariants(claims):
     assert "cannot take reactions" in check.summary
 
 
+def test_a_subject_that_needs_no_donors_is_given_networks_without_a_name():
+    for step in (bbks2, GeCo2()):
+        check = run_check(step, "invariants", claims="invariants")
+        assert (check.status, check.summary[-20:]) == ("pass", "on reaction networks")
+
+
 def test_a_networks_own_invariants_are_judged_without_being_stated():
     problem = Problem(CARBON_NITROGEN.system, CARBON_NITROGEN.initial, 30)
     check = run_check(PRK2(), "invariants", claims="invariants", problems=problem)

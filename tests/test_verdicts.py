@@ -47,6 +47,7 @@ def test_a_negative_inner_weight_shows_without_the_name_of_the_scheme(seed):
     [
         ("MPE that iterates on large systems", "conservation", "fail"),
         ("MPRK32 that flushes traces to zero", "positivity", "fail"),
+        ("explicit Euler with a donor limiter", "invariants", "pass"),
         ("MPRK22(1) between two clock times", "conformance", "pass"),
         ("MPRK43(1/2,3/4) up to 100 species", "conformance", "pass"),
     ],

@@ -23,13 +23,14 @@ def needs_donors(trial: Trial) -> bool:
         return True
     if trial.reference:
         return trial.reference.needs_donors
-    # No limiter acts on these steps, and the scarce species shows the weights of any order.
-    states = [[0.7, 0.3], [1.0, 1e-4]]
+    # A scarce species shows the weights of any order, and a long step a limiter on each donor.
+    states, steps = [[0.7, 0.3], [1.0, 1e-4]] * 2, [0.5, 0.5, 4.0, 30.0]
     try:
         direct, indirect = (
-            trial.step(Cases.of(system, 0.0, states, 0.5)).states
+            trial.step(Cases.of(system, 0.0, states, steps)).states
             for system in (PAIR, _THROUGH_THE_OUTSIDE)
         )
     except SubjectLostError:
         return True
-    return not np.allclose(direct, indirect, rtol=0, atol=min(1000 * trial.roundoff, 1e-3))
+    allowed = min(1000 * trial.roundoff, 1e-3)
+    return not np.allclose(direct, indirect, rtol=allowed, atol=allowed, equal_nan=True)

@@ -33,9 +33,9 @@ def explicit_third_stage(self, base, weighted, rho, y2):
 
 
 def clipped_if_open(system, t, u, dt):
-    """As if a system with sources and sinks had nothing to conserve."""
+    """As if there were nothing to conserve where the total changes."""
     change = dt * system.rhs(t, u)
-    if system.conservative:
+    if abs(change.sum()) <= 1e-9 * abs(change).sum() or system.conservative:
         return u + change / max(1, (-change / u).max() / 0.9)
     return np.maximum(u + change, u / 10)
 
