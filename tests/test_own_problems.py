@@ -64,7 +64,7 @@ def test_the_pools_of_a_problem_are_judged():
     unclaimed = run_check(step, "invariants")
     assert (unclaimed.status, unclaimed.weakness) == (
         "not_claimed",
-        "does not keep the total of each closed pool or the elements of a reaction network",
+        "does not keep the total of each closed pool",
     )
 
 
