@@ -32,6 +32,7 @@ _CORNERS = [
 ]
 
 
+_ELEMENTS = "the elements of a reaction network"
 _MECHANISMS = [
     Mechanism(3, [Reaction((0, 1), (2,), 1.0)]),
     Mechanism(
@@ -160,17 +161,13 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
             if _owed(trial, problem) or finding.no_state:
                 return Outcome(f"{problem.name}: {finding.message}", finding)
             lost.append(f"the invariants of {problem.name}")
-    cases, networks = (
-        trial.count(2000 if claimed else 100),
-        None if trial.model else _networks(trial),
-    )
-    for source, what in (
-        (None if trial.model else _pooled(trial), "the total of each closed pool"),
-        (networks, "the elements of a reaction network"),
-    ):
-        if source and (
-            finding := search(trial, KEPT, source, tally, name="invariants", cases=cases)
-        ):
+    cases, sources = trial.count(2000 if claimed else 100), {}
+    if not trial.model:
+        sources["the total of each closed pool"] = _pooled(trial)
+        if networks := _networks(trial):
+            sources[_ELEMENTS] = networks
+    for what, source in sources.items():
+        if finding := search(trial, KEPT, source, tally, name="invariants", cases=cases):
             if claimed or finding.no_state:
                 return Outcome(finding.message, finding)
             lost.append(what)
@@ -180,12 +177,10 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     summary = (
         f"relative change up to {max(tally.worst, 0):.2g} in the core; holds on {tally.extent}"
     )
-    if not trial.model:
-        summary += (
-            ", and on reaction networks"
-            if networks
-            else "; it cannot take reactions of two reactants"
-        )
+    if _ELEMENTS in sources:
+        summary += ", and on reaction networks"
+    elif sources:
+        summary += "; it cannot take reactions of two reactants"
     return Outcome(summary)
 
 
