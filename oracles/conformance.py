@@ -195,16 +195,18 @@ def _explore(trial: Trial, tally: Tally) -> Outcome:
     if not trial.diagnose or (trial.model and trial.model.system.size > LARGEST_NAMED):
         return Outcome(finding.message, finding)
     try:
-        fresh = any_systems(trial, CORE, rest=True, wide=False)
-        precision = None if trial.built_in else sufficient_precision(trial, CONFORMING, fresh)
         probes = (
             model_probes(trial.model) if trial.model else probes_for(trial.without, trial.sizes)
         )
         identity = identify(trial.stepper, probes, near=scheme)
+        precision = None
+        if not trial.built_in and identity.scheme in (None, scheme.name):
+            fresh = any_systems(trial, CORE, rest=True, wide=False)
+            precision = sufficient_precision(trial, CONFORMING, fresh)
     except SubjectLostError:
         return Outcome(finding.message, finding)
     details = {"identified_as": identity.scheme, "identity": identity.text}
-    if precision and identity.scheme in (None, scheme.name):
+    if precision:
         summary = (
             f"differs from {scheme.name} by having too few digits: its precision is {precision:g}, "
             f"and {likely_cause(precision)}; --precision {precision:g} accepts it"

@@ -15,7 +15,7 @@ from patankar_verify.catalogue.stability import stability_bound, stability_formu
 from patankar_verify.numerics.arithmetic import Floats
 from patankar_verify.numerics.stepping import Cases
 from patankar_verify.trials.oracle import Oracle, bound_claim
-from patankar_verify.trials.step_bounds import is_two_species, witness_record
+from patankar_verify.trials.step_bounds import longest_claimed, within_the_claim, witness_record
 from patankar_verify.trials.tally import Tally
 from patankar_verify.trials.trial import Finding, Outcome, Trial
 from patankar_verify.trials.wording import literal, shown
@@ -23,7 +23,6 @@ from patankar_verify.trials.wording import literal, shown
 _THETAS = (0.5, 0.1, 0.8, 0.003)
 _RINGS = ((3, 1 / 3), (3, 0.0), (4, 0.0), (6, 0.0), (8, 0.0))
 _SHORTEST, _LONGEST_ON_RINGS = 0.1, 5e3
-_JUST_BELOW = 1 - 1e-9
 _TEST = """\
 steady, change = {steady}, {size!r} * np.array([1, -1])
 ahead, behind = (np.array(step(system, t, steady * (1 + x), dt), float) for x in (change, -change))
@@ -80,10 +79,6 @@ def _scan(trial: Trial, mode: Mode, tally: Tally) -> Growth:
     return _growth(trial, mode, np.union1d(seen.steps, around), tally)
 
 
-def _limit(trial: Trial) -> float:
-    return min((trial.claims.get("stable") or math.inf) * _JUST_BELOW, trial.domain.largest)
-
-
 def _examine(trial: Trial, case: Cases) -> Finding | None:
     """At the steady state of the case's system and mass."""
     mode = attraction.pair(*oscillation.rates(case), float(case.mass[0]))
@@ -102,7 +97,7 @@ def _examine(trial: Trial, case: Cases) -> Finding | None:
 
 def _failures(trial: Trial, mode: Mode, seen: Growth) -> Iterator[Finding | None]:
     """The plainest first: at a round step where the distance grows clearly."""
-    limit, steps = _limit(trial), seen.steps[seen.repels]
+    limit, steps = longest_claimed(trial, "stable"), seen.steps[seen.repels]
     plain = [*seen.steps[seen.repels & (seen.values > 1.1)][:1], *steps[-1:]]
     start = mode.steady * (1 + 0.01 * mode.direction)
     for step in (*(float(f"{x:.1g}") for x in plain), limit, *steps[:4]):
@@ -138,7 +133,7 @@ def _on_two_species(trial: Trial, tally: Tally) -> tuple[float | None, float, Fi
         reach = max(reach, seen.steps[np.isfinite(seen.values)].max(initial=0))
         if bound := _first(trial, mode, seen, tally):
             bounds.append(bound)
-            if trial.claims.get("stable") and bound < _limit(trial):
+            if trial.claims.get("stable") and bound < longest_claimed(trial, "stable"):
                 finding = finding or next(filter(None, _failures(trial, mode, seen)), None)
     return min(bounds, default=None), reach, finding
 
@@ -174,9 +169,7 @@ ORACLE = Oracle(
     claims=[bound_claim("stable", "stable", step="Δt·|λ|")],
     explore=_explore,
     examine=_examine,
-    admits=lambda trial, case: (
-        trial.admits(case) and is_two_species(case) and witness_record(case)["dt"] <= _limit(trial)
-    ),
+    admits=lambda trial, case: within_the_claim(trial, case, "stable"),
     shrinks=False,
     samples=False,
     in_core=False,

@@ -34,6 +34,13 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise UsageError(f"cannot write to {path.parent}: {cause}") from None
 
 
+def require_writable(folder: Path) -> None:
+    """Raises the error that writing into it would, before the work whose result would be lost."""
+    trial = folder / f".{os.getpid()}.tmp"
+    write_atomically(trial, "")
+    trial.unlink(missing_ok=True)
+
+
 def write_json(path: Path, data: Any) -> None:
     text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
     # A list of plain numbers stays on one line. No string holds a raw line break, so none matches.

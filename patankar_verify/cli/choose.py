@@ -11,7 +11,7 @@ from patankar_verify.advice.candidates import candidates
 from patankar_verify.advice.document import to_json
 from patankar_verify.advice.page import page
 from patankar_verify.advice.ranking import advise
-from patankar_verify.certification.files import write_atomically, write_json
+from patankar_verify.certification.files import require_writable, write_atomically, write_json
 from patankar_verify.certification.user_problems import UserProblem, resolve_problem
 from patankar_verify.numerics.errors import UsageError
 from patankar_verify.numerics.system import System
@@ -33,9 +33,7 @@ def _check_folder(*files: Path) -> None:
     """Before the runs, which would be lost."""
     for file in files:
         refuse_foreign(file)
-    trial = files[0].with_name(".advice.tmp")
-    write_atomically(trial, "")
-    trial.unlink(missing_ok=True)
+    require_writable(files[0].parent)
 
 
 def run(options: Namespace) -> int:

@@ -2,14 +2,13 @@
 
 import json
 import math
-import os
 import shlex
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from patankar_verify.analysis.oscillation import KINDS, Kind
-from patankar_verify.certification.files import write_atomically
+from patankar_verify.certification.files import require_writable, write_atomically
 from patankar_verify.cli.main import INCOMPLETE
 from patankar_verify.numerics.errors import UsageError, visible
 from patankar_verify.proofs import checker, running
@@ -17,7 +16,7 @@ from patankar_verify.proofs.summary import Summary, decimal_text
 from patankar_verify.reporting.folder import DEFAULT_FOLDER
 from patankar_verify.schemes.scheme import Scheme
 from patankar_verify.subjects.loading import find_scheme
-from patankar_verify.subjects.target import slug_for
+from patankar_verify.subjects.target import is_black_box, slug_for
 
 _WORDS = {
     "overshoot": ("no overshoot", "overshoots"),
@@ -26,11 +25,7 @@ _WORDS = {
 
 
 def _scheme(given: str) -> Scheme:
-    if given.startswith("exec:") or Path(given.rpartition(":")[0]).suffix in (
-        ".so",
-        ".dylib",
-        ".dll",
-    ):
+    if is_black_box(given):
         raise UsageError(
             f"{given} is a black box, and a proof needs the formula: give a catalogue name, or a "
             "scheme from patankar_verify.define_scheme"
@@ -51,8 +46,7 @@ def _destination(options: Namespace, scheme: Scheme) -> Path:
                     raise UsageError(f"{path} exists and is no proof: choose another --output")
     except OSError as error:
         raise UsageError(f"cannot write to {path}: {error.strerror}") from None
-    write_atomically(trial := path.with_name(f".{os.getpid()}.tmp"), "")
-    trial.unlink()
+    require_writable(path.parent)
     return path
 
 

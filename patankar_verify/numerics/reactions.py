@@ -20,6 +20,7 @@ from patankar_verify.numerics.arithmetic import (
 )
 from patankar_verify.numerics.edges import layers_of, summed_by_edge
 from patankar_verify.numerics.errors import UsageError
+from patankar_verify.numerics.flows import Flows
 from patankar_verify.numerics.rationals import exact, null_space
 from patankar_verify.numerics.sparse.matrices import MOST_DENSE_SPECIES, is_sparse
 from patankar_verify.numerics.system import System, Term
@@ -116,13 +117,11 @@ class Reactions(System):
         return self._on_states(self.reaction_rates, t, u)
 
     def rhs(self, t: ArrayLike, u: ArrayLike) -> Floats:
-        flows, (receivers, donors) = self._on_states(self._flows, t, u), self._ends
-        return (self._totals(flows, receivers) - self._totals(flows, donors))[..., :-1]
+        return self._on_states(self._net_rates, t, u)
 
-    def _totals(self, flows: Floats, species: Indices) -> Floats:
-        totals = np.zeros((*flows.shape[:-1], self.size + 1))
-        np.add.at(totals.T, species, flows.T)
-        return totals
+    def _net_rates(self, arithmetic: Arithmetic, t: Array, u: Array) -> Array:
+        flows = Flows(self._pattern, self._flows(arithmetic, t, u))
+        return flows.gain(arithmetic) - flows.loss(arithmetic)
 
     def _on_states(self, function: Any, t: ArrayLike, u: ArrayLike) -> Floats:
         state = np.asarray(u, dtype=np.float64)
@@ -136,7 +135,9 @@ class Reactions(System):
         flows, (receivers, donors), n = self._on_states(self._flows, t, u), self._ends, self.size
         if name != "production":
             near, far = (receivers, donors) if name == "source" else (donors, receivers)
-            return self._totals(flows[..., far == n], near[far == n])[..., :-1]
+            term = np.zeros((*flows.shape[:-1], n))
+            term[..., near[far == n]] = flows[..., far == n]
+            return term
         inner = np.maximum(receivers, donors) < n
         flows, rows, columns = flows[..., inner], receivers[inner], donors[inner]
         if n > MOST_DENSE_SPECIES:

@@ -187,10 +187,8 @@ def load_function(address: Address) -> Implementation:
     return replace(implementation, description=description)
 
 
-def find_scheme(given: str | Scheme) -> Scheme:
+def find_scheme(given: str) -> Scheme:
     """From a catalogue name, or from the address of a scheme that is defined as data."""
-    if isinstance(given, Scheme):
-        return given
     if ":" not in given:
         return get_scheme(given)
     if not isinstance(found := Address.of(given).load(), Scheme):

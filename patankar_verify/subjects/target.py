@@ -55,6 +55,11 @@ def _address(thing: object) -> str | None:
     return f"{module.__name__ if '.' in module.__name__ else file}:{name}"
 
 
+def is_black_box(text: str) -> bool:
+    """Whether it names a program or a shared library, of which only the steps can be seen."""
+    return text.startswith("exec:") or bool(_LIBRARY.search(text.rpartition(":")[0]))
+
+
 def _loader(text: str) -> Callable[[], Implementation]:
     if text.startswith("exec:"):
         return partial(external.start, text.removeprefix("exec:"))

@@ -61,8 +61,7 @@ def _source(trial: Trial, limit: float, witness: Cases | None) -> CaseSource:
     return CaseSource(corners, st.tuples(scaled, sampling.MASSES), expand, extra)
 
 
-def is_two_species(case: Cases) -> bool:
-    """Whether it is a positive state of the linear system of two species."""
+def _is_two_species(case: Cases) -> bool:
     system = case.system
     if not (isinstance(system, Network) and system.size == 2 and not system.features):
         return False
@@ -70,6 +69,18 @@ def is_two_species(case: Cases) -> bool:
         (0, 1),
         (1, 0),
     ]
+
+
+def longest_claimed(trial: Trial, claim: str) -> float:
+    """The longest step to which a claimed bound holds the subject."""
+    return min((trial.claims.get(claim) or math.inf) * _JUST_BELOW, trial.domain.largest)
+
+
+def within_the_claim(trial: Trial, case: Cases, claim: str) -> bool:
+    """Whether one case is a positive state of two linear species, with a step up to that."""
+    if not (trial.admits(case) and _is_two_species(case)):
+        return False
+    return witness_record(case)["dt"] <= longest_claimed(trial, claim)
 
 
 def witness_record(case: Cases) -> dict[str, float]:
@@ -87,9 +98,6 @@ def bound_oracle(
 
     def claim(trial: Trial) -> float | None:
         return trial.claims.get(kind)
-
-    def limit(trial: Trial) -> float:
-        return min((claim(trial) or math.inf) * _JUST_BELOW, trial.domain.largest)
 
     def defect(trial: Trial, cases: Cases, states: Floats) -> Floats:
         return oscillation.excursion(kind, cases, states)
@@ -120,13 +128,6 @@ def bound_oracle(
         defect=defect, roundings=roundings, describe=describe, precise_defect=precise_defect
     )
 
-    def admits(trial: Trial, case: Cases) -> bool:
-        return (
-            trial.admits(case)
-            and is_two_species(case)
-            and witness_record(case)["dt"] <= limit(trial)
-        )
-
     def explore(trial: Trial, tally: Tally) -> Outcome:
         bound, claimed = measured_bound(trial, kind), claim(trial)
         details = {
@@ -146,7 +147,7 @@ def bound_oracle(
                 )
             weakness = f"can {verb} once Δt·(a+b) exceeds {bound.value:.4g}"
             return Outcome(first, details=details, weakness=weakness)
-        source = _source(trial, limit(trial), bound.witness)
+        source = _source(trial, longest_claimed(trial, kind), bound.witness)
         cases = trial.count(6000 if trial.subtraction_free else 2000)
         if finding := search(trial, prop, source, tally, name=kind, cases=cases):
             return Outcome(finding.message, finding, details)
@@ -158,5 +159,5 @@ def bound_oracle(
         claims=[bound_claim(kind, words)],
         explore=explore,
         examine=examiner(prop),
-        admits=admits,
+        admits=lambda trial, case: within_the_claim(trial, case, kind),
     )
